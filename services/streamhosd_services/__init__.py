@@ -1,0 +1,1 @@
+"""The processes around the library: sources, sinks, the service and the commands."""

@@ -1,0 +1,29 @@
+"""Blind detection of recurring waveforms by higher-order spectral decomposition."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streamhosd.batch import align, decompose
+    from streamhosd.events import Event
+    from streamhosd.online.detector import Detector
+    from streamhosd.online.results import Output
+    from streamhosd.settings import Settings
+
+__all__ = ["Detector", "Event", "Output", "Settings", "align", "decompose"]
+
+# Loaded on first use: a subscriber or `--help` should not pay for importing numba.
+_HOMES = {
+    "Detector": "online.detector",
+    "Event": "events",
+    "Output": "online.results",
+    "Settings": "settings",
+    "align": "batch",
+    "decompose": "batch",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

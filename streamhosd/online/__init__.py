@@ -1,0 +1,1 @@
+"""The live detector: samples in, events and components out, one causal pass."""

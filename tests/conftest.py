@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    folder = os.environ.get("STREAMHOSD_DATA")
+    if not folder:
+        pytest.skip("needs real recordings: set STREAMHOSD_DATA (see docs/benchmarks.md)")
+    return Path(folder)
