@@ -1,0 +1,41 @@
+"""Options that several commands share."""
+
+import math
+from typing import Any
+
+import click
+
+
+class Positive(click.ParamType):  # type: ignore[type-arg,unused-ignore]
+    """A finite number above zero. click's own ranges let NaN through."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number: float = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a number above 0.", param, ctx)
+        return number
+
+
+def _split(_context: click.Context, _option: click.Parameter, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+channels_option = click.option(
+    "--channels",
+    metavar="LIST",
+    callback=_split,
+    help="Labels, indices from 0, or ranges such as 0-3, separated by commas.",
+)
+each_channel_option = click.option(
+    "--each-channel", is_flag=True, help="Give each channel a detector of its own."
+)
+rate_option = click.option(
+    "--rate", type=Positive(), metavar="HZ", help="The sampling rate, for a file that lacks it."
+)
+stream_option = click.option(
+    "--stream", metavar="NAME", help="Which stream of an XDF file: its name, type or id."
+)
