@@ -1,0 +1,198 @@
+"""Send samples to a service and read what it publishes. Importing this does not load numba."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import zmq
+from numpy.typing import ArrayLike
+
+from streamhosd import wire
+from streamhosd.keys import Keys
+from streamhosd.sockets import Sockets, bound_endpoint
+
+__all__ = ["Keys", "Message", "Producer", "Subscriber"]
+
+
+class Producer:
+    """Sends one stream of samples.
+
+    It connects to a service's `zmq-pull:` input, where nothing is lost: `send` waits while the
+    service is behind, and raises `TimeoutError` after `timeout` seconds (None: never). With
+    `bind=True` it listens for `zmq-sub:` inputs instead, never waits, and drops what they cannot
+    take.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        stream: str,
+        rate: float,
+        *,
+        labels: Sequence[str] = (),
+        units: Sequence[str] = (),
+        bind: bool = False,
+        keys: Keys | None = None,
+        insecure: bool = False,
+        timeout: float | None = 30.0,
+    ) -> None:
+        self.stream = wire.check_name(stream)
+        self.rate = wire.check_rate(float(rate))
+        texts = {"labels": labels, "units": units}
+        self._texts = {key: [*map(wire.printable, text)] for key, text in texts.items() if text}
+        self._seq = 0
+        self._channels = 0
+        self._timeout = timeout
+        patience = -1 if timeout is None else round(timeout * 1000)
+        with ExitStack() as undo:
+            self._sockets = undo.enter_context(Sockets(keys, insecure=insecure))
+            if bind:
+                self._socket = self._sockets.bind(zmq.XPUB, endpoint, linger=2000)
+            else:
+                self._socket = self._sockets.connect(
+                    zmq.PUSH, endpoint, sndtimeo=patience, linger=patience, immediate=True
+                )
+            undo.pop_all()
+        self.endpoint = bound_endpoint(self._socket) if bind else endpoint
+        self._binds = bind
+
+    def wait_for_service(self, timeout: float | None = None) -> bool:
+        """Return True once a service listens. Before that, a bound producer's samples are lost."""
+        ready = zmq.POLLIN if self._binds else zmq.POLLOUT  # A subscription, or a connection.
+        return bool(self._socket.poll(_milliseconds(timeout), ready))
+
+    def send(self, samples: ArrayLike, t0: float | None = None) -> None:
+        """Send (n,) or (n, channels) samples, the first of which was taken at `t0` seconds."""
+        rows = np.asarray(samples)
+        if rows.ndim not in (1, 2) or rows.dtype.kind not in "iufc":
+            raise ValueError("samples must be numbers in the shape (n,) or (n, channels)")
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        wire.check_channels(rows.shape[1])
+        self._channels = rows.shape[1]
+        most = wire.MAX_MESSAGE_BYTES // 2 // (rows.itemsize * self._channels)
+        for start in range(0, len(rows), most):
+            stamp = {} if t0 is None else {"t0": float(t0) + start / self.rate}
+            self._send({"samples": rows[start : start + most], **stamp})
+
+    def close(self) -> None:
+        """Tell the service that the stream has ended, so that it decides the last events now."""
+        if self._socket.closed:
+            return
+        try:
+            if self._channels:
+                with suppress(TimeoutError):
+                    self._send({"samples": np.empty((0, self._channels), "<f4"), "end": True})
+        finally:
+            self._sockets.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is not None and not self._socket.closed:  # Such as Ctrl-C: do not linger.
+            self._socket.sndtimeo = 0
+            self._socket.linger = 200
+        self.close()
+
+    def _send(self, fields: dict[str, object]) -> None:
+        body = {"rate": self.rate, **fields, **self._texts}
+        try:
+            self._socket.send_multipart(wire.encode("samples", self.stream, self._seq, body))
+        except zmq.Again:
+            raise TimeoutError(
+                f"no service at {self.endpoint} took samples for {self._timeout} s"
+            ) from None
+        self._seq += 1
+
+
+class Message(NamedTuple):
+    """One message from a service."""
+
+    kind: str
+    stream: str
+    body: dict[str, Any]
+    """The whole map, with arrays as read-only NumPy arrays."""
+    missed: int
+    """How many messages on this topic were dropped just before this one."""
+    restarted: bool
+    """True on the first message after the service has started anew."""
+
+
+class Subscriber:
+    """Reads what a service publishes, of all streams or of those named."""
+
+    def __init__(
+        self,
+        endpoint: str = wire.DEFAULT_ENDPOINT,
+        kinds: Iterable[str] = ("event", "status"),
+        streams: Iterable[str] | None = None,
+        *,
+        keys: Keys | None = None,
+    ) -> None:
+        self._run: str | None = None
+        self._last_seq: dict[tuple[str, str], int] = {}
+        names = [None] if streams is None else _as_list(streams)
+        with ExitStack() as undo:
+            self._sockets = undo.enter_context(Sockets(keys))
+            self._socket = self._sockets.connect(zmq.SUB, endpoint, linger=0)
+            # Status goes last: once one arrives, the service has seen the other subscriptions.
+            for kind in sorted(_as_list(kinds), key=lambda kind: kind == "status"):
+                for name in names:
+                    self.subscribe(kind, name)
+            undo.pop_all()
+
+    def subscribe(self, kind: str, stream: str | None = None) -> None:
+        """Also receive `kind`, of one stream or of all."""
+        self._socket.subscribe(_prefix(kind, stream))
+
+    def unsubscribe(self, kind: str, stream: str | None = None) -> None:
+        """Take back one `subscribe` with the same arguments."""
+        self._socket.unsubscribe(_prefix(kind, stream))
+        for key in [key for key in self._last_seq if key[0] == kind and stream in (None, key[1])]:
+            del self._last_seq[key]
+
+    def receive(self, timeout: float | None = None) -> Message | None:
+        """Return the next message, or None after `timeout` seconds without one."""
+        if not self._socket.poll(_milliseconds(timeout)):
+            return None
+        kind, body = wire.decode(self._socket.recv_multipart())
+        restarted = self._run not in (None, body.get("run"))
+        if restarted:
+            self._last_seq.clear()
+        self._run = body.get("run")
+        stream, seq = body["stream"], body["seq"]
+        missed = max(seq - self._last_seq.get((kind, stream), seq) - 1, 0)
+        self._last_seq[kind, stream] = seq
+        if body.get("retired"):
+            for each in wire.PUBLISHED_KINDS:
+                self._last_seq.pop((each, stream), None)
+        return Message(kind, stream, body, missed, restarted)
+
+    def __iter__(self) -> Iterator[Message]:
+        while True:
+            if message := self.receive():
+                yield message
+
+    def close(self) -> None:
+        self._sockets.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _prefix(kind: str, stream: str | None) -> bytes:
+    if kind not in wire.PUBLISHED_KINDS:
+        raise ValueError(f"unknown kind {kind!r}; choose from {', '.join(wire.PUBLISHED_KINDS)}")
+    return f"{kind}/".encode() if stream is None else wire.topic(kind, stream)
+
+
+def _as_list(texts: Iterable[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _milliseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else max(round(seconds * 1000), 0)

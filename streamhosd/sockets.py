@@ -1,0 +1,149 @@
+"""The one place where ZeroMQ sockets are opened, so that none escapes the rules of access."""
+
+import ipaddress
+import logging
+import socket
+from contextlib import suppress
+from typing import Self
+
+import zmq
+
+from streamhosd.keys import Keys
+
+Socket = zmq.Socket[bytes]
+
+log = logging.getLogger(__name__)
+
+# A finite linger lets a process exit; keepalives notice a peer that vanished without a word.
+_DEFAULTS = {"linger": 500, "tcp_keepalive": 1, "tcp_keepalive_idle": 30}
+
+
+def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach `host`."""
+    with suppress(ValueError):
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    return host == "localhost"
+
+
+class Sockets:
+    """Opens sockets under one set of keys, and closes them all together.
+
+    Options are given by their pyzmq attribute names, such as `linger=0`.
+    """
+
+    def __init__(self, keys: Keys | None = None, *, insecure: bool = False) -> None:
+        if keys is not None and not zmq.has("curve"):
+            raise ValueError("keys need a libzmq with CURVE, as in pyzmq's wheels")
+        self._keys = keys
+        self._insecure = insecure
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._sockets: list[Socket] = []
+        self._doorman = _Doorman(self._context, keys.allowed) if keys and keys.allowed else None
+
+    def bind(self, kind: int, endpoint: str, **options: int) -> Socket:
+        """Listen on `endpoint`: on loopback, behind keys, or because `insecure` says so."""
+        scheme, address = _split(endpoint)
+        if self._keys is not None:
+            if self._doorman is None:
+                raise ValueError(
+                    f"listening on {endpoint} with a key needs --allow, to say who may"
+                )
+            options = {**options, "curve_server": True}
+        elif scheme == "tcp" and not (self._insecure or is_loopback(address.rpartition(":")[0])):
+            raise ValueError(
+                f"{endpoint} is open to the network: protect it with --key and --allow, "
+                "or accept that with --insecure"
+            )
+        if scheme == "ipc" and _is_served(address):  # libzmq would take the path from its owner.
+            raise ValueError(f"cannot listen on {endpoint}: Address already in use")
+        opened = self._open(kind, endpoint, options)
+        try:
+            opened.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
+        except zmq.ZMQError as error:
+            raise ValueError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
+        return opened
+
+    def connect(self, kind: int, endpoint: str, **options: int) -> Socket:
+        """Connect to `endpoint`, now or whenever it comes up."""
+        _split(endpoint)
+        opened = self._open(kind, endpoint, options)
+        if self._keys is not None:
+            if self._keys.server is None:
+                raise ValueError(f"connecting to {endpoint} with a key needs --server-key")
+            opened.curve_serverkey = self._keys.server
+        try:
+            opened.connect(endpoint)
+        except zmq.ZMQError as error:
+            raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+        return opened
+
+    def close(self) -> None:
+        """Close every socket, each after its linger at the latest."""
+        for opened in self._sockets:
+            opened.close()
+        if self._doorman is not None:
+            self._doorman.stop()
+            self._doorman = None
+        self._context.destroy()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _open(self, kind: int, endpoint: str, options: dict[str, int]) -> Socket:
+        opened = self._context.socket(kind)
+        self._sockets.append(opened)
+        for name, value in {**_DEFAULTS, "ipv6": "[" in endpoint, **options}.items():
+            setattr(opened, name, value)
+        if self._keys is not None:
+            opened.curve_publickey = self._keys.public
+            opened.curve_secretkey = self._keys.secret
+        return opened
+
+
+def bound_endpoint(opened: Socket) -> str:
+    """Return where a socket listens, with the real port in place of a `*`."""
+    return opened.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+class _Doorman:
+    """CURVE alone admits anyone who knows the server's public key; this admits a list."""
+
+    def __init__(self, context: zmq.Context[Socket], allowed: frozenset[bytes]) -> None:
+        from zmq.auth.thread import ThreadAuthenticator  # Slow to import: it brings asyncio.
+
+        self._allowed = allowed
+        self._refused: bytes | None = None
+        self._authenticator = ThreadAuthenticator(context)
+        self._authenticator.configure_curve_callback("*", self)
+        self._authenticator.start()
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        if key not in self._allowed and key != self._refused:
+            self._refused = key
+            log.warning("refused a client whose key is not allowed: %s", key.decode())
+        return key in self._allowed
+
+    def stop(self) -> None:
+        self._authenticator.stop()
+
+
+def _split(endpoint: str) -> tuple[str, str]:
+    scheme, _, address = endpoint.partition("://")
+    if scheme == "ipc" and not zmq.has("ipc"):
+        raise ValueError("ipc:// is not available on this system; use tcp://127.0.0.1:PORT")
+    port = address.rpartition(":")[2]
+    # libzmq would take port 70000 for 4464.
+    has_port = ":" in address and (port == "*" or (port.isdecimal() and int(port) < 2**16))
+    if not ((scheme == "tcp" and has_port) or (scheme == "ipc" and address)):
+        raise ValueError(f"{endpoint!r} is not an endpoint such as tcp://127.0.0.1:5556")
+    return scheme, address
+
+
+def _is_served(path: str) -> bool:
+    with socket.socket(socket.AF_UNIX) as probe, suppress(OSError):
+        probe.connect(path)
+        return True
+    return False
