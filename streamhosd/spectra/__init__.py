@@ -1,0 +1,1 @@
+"""The kernels that the live detector and the batch decomposition share."""

@@ -1,0 +1,103 @@
+"""The principal domain of the bispectrum or trispectrum, laid out in rows.
+
+One symmetry region is enough (section 2.1.2). Along a row two frequencies rise together while the
+others stay fixed, so that cell t of any row, at either order, is the product
+
+    X[first] * X[second] * X[lower + t] * conj(X[upper + t]),  upper = lower + first + second.
+
+Order 3 has no second factor. At order 4 `second` may be negative, which conjugates its factor.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from streamhosd.arrays import Integers, Singles
+from streamhosd.settings import Normalization
+from streamhosd.spectra.lanes import WIDTH, padded
+
+MAGNITUDE, BICOHERENCE, GAUSSIAN = range(len(get_args(Normalization)))
+SUMS = 4
+"""Running sums per cell."""
+MAX_BYTES = 1 << 30
+"""The most memory that the sums of one detector may take."""
+RESOLUTION = 2
+"""Delta W of Eq. 10. A Hann taper correlates bins that are up to this far apart."""
+
+
+class Domain(NamedTuple):
+    """Constant tables, shared by all estimators of one shape."""
+
+    rows: Integers
+    """(rows, 4): first, second, lower and upper bin of each row's cell 0."""
+    weights: Singles
+    """(rows, WIDTH + 1): how many terms of Eq. 100 cell 0 stands for, then each later cell."""
+    tuples: Integers
+    """(spectra, 4): the channel of each of the four factors."""
+    channels: int
+    bins: int
+    cells: int
+    """Cells of one spectrum, with each row padded to whole vectors."""
+    order: int
+    normalization: int
+
+
+@lru_cache(maxsize=16)
+def make_domain(
+    channels: int, low_bin: int, bins: int, order: int, normalization: Normalization, cross: bool
+) -> Domain:
+    """Return the domain of bins `low_bin` to `bins` - 1; bin 0 is never used (Eq. 38).
+
+    With `cross` it covers every tuple of channels (Eq. A.17), else their auto-spectra.
+    """
+    spectra = channels**order if cross else channels
+    rows, cells = [], 0
+    for row in _rows(max(low_bin, 1), bins, order):
+        rows.append(row)
+        cells += padded(bins - row[3])
+        if cells * spectra * SUMS * 4 > MAX_BYTES:
+            # Counting on could take hours, so the size comes from the volume of the region.
+            estimate = bins**2 / 4 if order == 3 else bins**3 / 9
+            raise too_large(max(estimate, cells) * spectra * SUMS * 4, order, bins, spectra)
+    if not rows:
+        remedy = "order=4, " if order == 3 else ""
+        raise ValueError(
+            f"the band is too narrow for a spectrum of order {order}: "
+            f"use {remedy}a wider band or a longer window"
+        )
+    table = np.array(rows, dtype=np.int64)
+    first, second = table[:, 0], table[:, 1]
+    # The orderings of a cell's frequencies, over K. Equal frequencies have fewer.
+    inner = np.where(first == second, 3.0, 2.0 if order == 3 else 6.0)
+    edge = np.where(first == second, 1.0, inner / 2)
+    weights = np.column_stack([edge, np.repeat(inner[:, None], WIDTH, axis=1)])
+    autos = ((channel,) * order for channel in range(channels))
+    members = product(range(channels), repeat=order) if cross else autos
+    tuples = np.array([(each[0], *each[-3:]) for each in members], dtype=np.int64)
+    code = get_args(Normalization).index(normalization)
+    return Domain(table, weights.astype(np.float32), tuples, channels, bins, cells, order, code)
+
+
+def too_large(size: float, order: int, bins: int, spectra: int) -> ValueError:
+    """Return the refusal of sums that would take `size` bytes."""
+    remedies = ["a shorter window", "a narrower band", "fewer components"]
+    remedies += ["order=3"] * (order == 4) + ["fewer channels or spectra='auto'"] * (spectra > 1)
+    return ValueError(
+        f"spectra of order {order} over {bins} frequencies would take about {size / 2**30:,.1f} GiB"
+        f" (the limit is {MAX_BYTES / 2**30:g} GiB): use {', '.join(remedies)}"
+    )
+
+
+def _rows(low: int, bins: int, order: int) -> Iterator[tuple[int, int, int, int]]:
+    if order == 3:
+        yield from ((a, 0, a, 2 * a) for a in range(low, (bins + 1) // 2))
+        return
+    # The quasi-cumulant window (Eq. 10) drops rows whose fixed frequencies nearly cancel.
+    for a in range(low, bins):
+        for b in range(max(a, RESOLUTION + 1 - a), (bins - a + 1) // 2):  # a + b + c = d
+            yield a, b, b, a + 2 * b
+        for b in range(a + RESOLUTION + 1, (bins + a + 1) // 2):  # b + c = a + d
+            yield b, -a, b, 2 * b - a

@@ -1,0 +1,216 @@
+"""Running higher-order spectra and partial filters, in one pass (Eqs. 96-98, 91, 100).
+
+Each cell of the principal domain is visited once per record. It updates its sums, forms
+H = conj(B) / D (Eq. 96 omits the conjugate of Eq. 87), and adds to the partial filter at each of
+its frequencies H times the product of its other factors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamhosd.arrays import Floats, Singles
+from streamhosd.compiled import kernel
+from streamhosd.spectra.domain import (
+    BICOHERENCE,
+    MAGNITUDE,
+    MAX_BYTES,
+    SUMS,
+    Domain,
+    make_domain,
+    too_large,
+)
+from streamhosd.spectra.lanes import WIDTH, load, root, spread, store, total, where_above
+
+__all__ = ["Domain", "Moments", "bicoherence", "clear", "make_domain", "make_moments", "update"]
+
+# Rows of the scratch array: the spectrum, then the partial filter's two accumulators.
+_REAL, _IMAG, _SIZE, _POWER, _LOWER_REAL, _LOWER_IMAG, _UPPER_REAL, _UPPER_IMAG = range(8)
+# Sums that have decayed this far are dropped before their squares turn denormal, which is slow.
+_FADED = 1e-15
+_TINY = 1e-30
+
+
+class Moments(NamedTuple):
+    """The running sums of every stage. All zeros is the empty state."""
+
+    sums: Singles
+    """(stages, spectra, SUMS x cells). Per vector of cells: Re B, Im B, the mean magnitude of
+    Eq. 98, and the squared weights of Eq. 60 or the mean product of powers of Eq. 89."""
+    power: Singles
+    """(stages, channels, bins)"""
+    scratch: Singles
+
+
+def make_moments(domain: Domain, stages: int) -> Moments:
+    """Return empty sums for `stages` stages of a cascade."""
+    shape = (stages, len(domain.tuples), SUMS * domain.cells)
+    if 4 * math.prod(shape) > MAX_BYTES:
+        raise too_large(4 * math.prod(shape), domain.order, domain.bins, len(domain.tuples))
+    return Moments(
+        np.zeros(shape, np.float32),
+        np.zeros((stages, domain.channels, domain.bins), np.float32),
+        np.zeros((domain.channels, _UPPER_IMAG + 1, domain.bins + WIDTH), np.float32),
+    )
+
+
+@kernel
+def clear(moments: Moments, stage: int) -> None:
+    """Forget all that `stage` has learned."""
+    for row in moments.sums[stage]:
+        for index in range(len(row)):
+            row[index] = 0.0
+    for row in moments.power[stage]:
+        for index in range(len(row)):
+            row[index] = 0.0
+
+
+@kernel
+def update(
+    domain: Domain, moments: Moments, stage: int, spectrum: Singles, rate: float, partial: Singles
+) -> None:
+    """Learn from `spectrum` at `rate` (lambda), and write its partial filter into `partial`.
+
+    Both are (channels, 2, bins). The filter is not yet aligned: applied to this same record, its
+    output peaks at lag 0. A `rate` of 0 leaves the sums as they are. With magnitude weighting, the
+    filter is nil until two records agree: a single one is all bias (Eq. 91).
+    """
+    scratch = moments.scratch
+    _stage_spectrum(spectrum, moments.power[stage], rate, domain.order, scratch)
+    _sweep(domain, moments.sums[stage], rate, scratch)
+    for channel in range(domain.channels):
+        work = scratch[channel]
+        for k in range(domain.bins):
+            partial[channel, 0, k] = work[_LOWER_REAL, k] + work[_UPPER_REAL, k]
+            partial[channel, 1, k] = work[_LOWER_IMAG, k] + work[_UPPER_IMAG, k]
+
+
+@kernel
+def _stage_spectrum(
+    spectrum: Singles, power: Singles, rate: float, order: int, scratch: Singles
+) -> None:
+    """Copy the spectrum in front of zero padding, take its magnitudes, and update its power."""
+    # The square of a product of `order` magnitudes must stay within float32.
+    least, most = (1e-4, 1e6) if order == 3 else (1e-3, 3e4)
+    for channel in range(len(spectrum)):
+        work = scratch[channel]
+        for k in range(spectrum.shape[2]):
+            real, imag = spectrum[channel, 0, k], spectrum[channel, 1, k]
+            size = np.sqrt(real * real + imag * imag)
+            if not least < size < math.inf:
+                real = imag = size = np.float32(0)
+            elif size > most:
+                shrink = np.float32(most / size)
+                real, imag, size = real * shrink, imag * shrink, np.float32(most)
+            if rate > 0:
+                before = power[channel, k] if power[channel, k] > _FADED else 0.0
+                power[channel, k] = (1 - rate) * before + rate * size * size
+            work[_REAL, k], work[_IMAG, k], work[_SIZE, k] = real, imag, size
+            work[_POWER, k] = power[channel, k]
+        for plane in range(_LOWER_REAL, _UPPER_IMAG + 1):
+            for k in range(0, spectrum.shape[2], WIDTH):
+                store(work[plane], k, spread(0.0))
+
+
+@kernel
+def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None:
+    """Visit each cell z * u * conj(v), where z is the product of its row's fixed factors."""
+    gain, decay = spread(rate), spread(1 - rate)
+    zero, one, faded, tiny = spread(0.0), spread(1.0), spread(_FADED), spread(_TINY)
+    for index in range(len(domain.tuples)):
+        cells, at = sums[index], 0
+        xs, ys = scratch[domain.tuples[index, 0]], scratch[domain.tuples[index, 1]]
+        us, vs = scratch[domain.tuples[index, 2]], scratch[domain.tuples[index, 3]]
+        for row in range(len(domain.rows)):
+            a, b = np.uintp(domain.rows[row, 0]), np.uintp(abs(domain.rows[row, 1]))
+            sign = np.float32(-1 if domain.rows[row, 1] < 0 else 1)
+            x_re, x_im = xs[_REAL, a], xs[_IMAG, a]
+            y_re, y_im = np.float32(1), np.float32(0)
+            size, power = xs[_SIZE, a], xs[_POWER, a]
+            if b:
+                y_re, y_im = ys[_REAL, b], sign * ys[_IMAG, b]
+                size, power = size * ys[_SIZE, b], power * ys[_POWER, b]
+            z_re, z_im = spread(x_re * y_re - x_im * y_im), spread(x_re * y_im + x_im * y_re)
+            z_size, z_power = spread(size), spread(power)
+
+            weight = load(domain.weights[row], 0)
+            for_z_re = for_z_im = zero
+            offset = domain.rows[row, 3] - domain.rows[row, 2]
+            j = domain.rows[row, 3]
+            while j < domain.bins:
+                i = j - offset
+                u_re, u_im = load(us[_REAL], i), load(us[_IMAG], i)
+                v_re, v_im = load(vs[_REAL], j), load(vs[_IMAG], j)
+                uv_re, uv_im = u_re * v_re + u_im * v_im, u_im * v_re - u_re * v_im
+
+                b_re, b_im = load(cells, at), load(cells, at + WIDTH)
+                mean, squares = load(cells, at + 2 * WIDTH), load(cells, at + 3 * WIDTH)
+                if rate > 0:
+                    keep = where_above(decay, mean, faded)
+                    zu_size = z_size * load(us[_SIZE], i)
+                    share = gain * zu_size * load(vs[_SIZE], j)
+                    b_re = keep * b_re + gain * (z_re * uv_re - z_im * uv_im)  # Eq. 97
+                    b_im = keep * b_im + gain * (z_re * uv_im + z_im * uv_re)
+                    mean = keep * mean + share  # Eq. 98
+                    if domain.normalization == MAGNITUDE:
+                        squares = keep * keep * squares + share * share
+                    elif domain.normalization == BICOHERENCE:
+                        squares = keep * squares + gain * zu_size * zu_size
+                    store(cells, at, b_re)
+                    store(cells, at + WIDTH, b_im)
+                    store(cells, at + 2 * WIDTH, mean)
+                    store(cells, at + 3 * WIDTH, squares)
+
+                if domain.normalization == MAGNITUDE:  # Eq. 91, clipped at zero
+                    b_square = b_re * b_re + b_im * b_im
+                    bias = root(squares / (b_square + tiny))
+                    unbiased = where_above(one - bias, b_square, squares)
+                    scale = weight * unbiased / (mean * mean + tiny)
+                elif domain.normalization == BICOHERENCE:  # Eq. 89
+                    scale = weight / (squares * load(vs[_POWER], j) + tiny)
+                else:  # Eq. 57
+                    scale = weight / (z_power * load(us[_POWER], i) * load(vs[_POWER], j) + tiny)
+                b_re, b_im = b_re * scale, b_im * scale  # now conj(H)
+
+                # Eq. 100: z gets H u conj(v), u gets H z conj(v), and v gets conj(H z u).
+                for_z_re = for_z_re + b_re * uv_re + b_im * uv_im
+                for_z_im = for_z_im + b_re * uv_im - b_im * uv_re
+                hz_re, hz_im = b_re * z_re + b_im * z_im, b_re * z_im - b_im * z_re
+                store(us[_LOWER_REAL], i, load(us[_LOWER_REAL], i) + hz_re * v_re + hz_im * v_im)
+                store(us[_LOWER_IMAG], i, load(us[_LOWER_IMAG], i) + hz_im * v_re - hz_re * v_im)
+                store(vs[_UPPER_REAL], j, load(vs[_UPPER_REAL], j) + hz_re * u_re - hz_im * u_im)
+                store(vs[_UPPER_IMAG], j, load(vs[_UPPER_IMAG], j) - hz_re * u_im - hz_im * u_re)
+
+                weight = load(domain.weights[row], 1)
+                at, j = at + SUMS * WIDTH, j + WIDTH
+
+            real, imag = total(for_z_re), total(for_z_im)
+            xs[_LOWER_REAL, a] += real * y_re - imag * y_im
+            xs[_LOWER_IMAG, a] += real * y_im + imag * y_re
+            if b:
+                ys[_LOWER_REAL, b] += real * x_re - imag * x_im
+                ys[_LOWER_IMAG, b] += sign * (real * x_im + imag * x_re)
+
+
+def bicoherence(domain: Domain, moments: Moments, stage: int) -> Floats:
+    """Return |B| over its mean magnitude, from 0 to 1, as a symmetric (bins, bins) map.
+
+    The channels' auto-spectra are pooled. At order 4, so are the cells that share their two
+    rising frequencies: entry (f, g) then says how well f and g couple through any other pair.
+    """
+    autos = (domain.tuples == domain.tuples[:, :1]).all(axis=1)
+    sums = moments.sums[stage, autos].reshape(domain.channels, -1, SUMS, WIDTH)
+    counts = (domain.bins - domain.rows[:, 3] + WIDTH - 1) // WIDTH * WIDTH
+    first, _, lower, upper = np.repeat(domain.rows, counts, axis=0).T
+    along = np.arange(domain.cells) - np.repeat(np.cumsum(counts) - counts, counts)
+    inside = upper + along < domain.bins
+    other = first if domain.order == 3 else upper + along
+    places = (other * domain.bins + lower + along)[inside]
+    coherent, overall = (
+        np.bincount(places, part.sum(axis=0).ravel()[inside], domain.bins**2)
+        for part in (np.hypot(sums[:, :, 0], sums[:, :, 1]), sums[:, :, 2])
+    )
+    half = np.minimum(coherent / (overall + _TINY), 1.0).reshape(domain.bins, domain.bins)
+    symmetric: Floats = np.maximum(half, half.T)
+    return symmetric
