@@ -24,6 +24,7 @@ _EXTRAS = {
     "distributed": "cluster",
     "edfio": "files",
     "pyxdf": "files",
+    "soundfile": "files",
     "tornado": "dashboard",
     "wfdb": "files",
 }

@@ -1,0 +1,52 @@
+"""What the reader of a format is given, and what it hands back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from streamhosd.arrays import Floats, Signal
+
+Warn = Callable[[str], None]
+Rows = tuple[Signal, Floats | None]
+"""Samples x channels, and a stamp in seconds for each row if the file has a clock."""
+
+_VALUES_PER_BLOCK = 2**18
+
+
+class Hints(NamedTuple):
+    """What the user says about a file, and the way to answer them."""
+
+    rate: float | None
+    stream: str | None
+    decimal: str | None
+    warn: Warn
+
+
+class Channel(NamedTuple):
+    """One signal of a file."""
+
+    label: str
+    unit: str
+    rate: float | None
+    """As the file declares it."""
+    length: int
+    """Samples; an estimate for text."""
+    auxiliary: bool = False
+    """Known from its values or its place to be no signal to detect on."""
+
+
+class Contents(NamedTuple):
+    """An opened file."""
+
+    channels: Sequence[Channel]
+    read: Callable[[Sequence[int]], Iterator[Rows]]
+    """Reads channels of one rate from the start, in blocks."""
+    stamped: bool = False
+    """Whether the rows come with stamps."""
+    companions: Sequence[Path] = ()
+    """The other files that belong to the recording."""
+
+
+def rows_per_block(values_per_row: int) -> int:
+    """Rows enough to make the cost of a call negligible, and few enough to fit any memory."""
+    return max(1, _VALUES_PER_BLOCK // max(1, values_per_row))

@@ -1,0 +1,102 @@
+"""EDF and BDF, with or without the plus.
+
+edfio decodes the samples. It would hold a whole BDF file in memory and does not tell when the
+records of an interrupted file begin, so it is handed the header with a few records at a time.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamhosd.arrays import Floats
+from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, rows_per_block
+from streamhosd.recordings.damage import refusing_damaged
+
+_KIND = "an EDF or BDF file"
+_VARIANT = slice(192, 197)
+_RECORD_COUNT = slice(236, 244)
+_SIGNAL_COUNT = slice(252, 256)
+_ONSET = re.compile(rb"[+-][0-9.]+(?=\x14)")
+
+
+def read_edf(path: Path, hints: Hints) -> Contents:
+    """Open an EDF or BDF file. One that was cut short is read as far as it goes."""
+    import edfio
+
+    with refusing_damaged(_KIND):
+        records = _Records(path)
+    if not records.count:
+        return Contents([], lambda _: iter(()))
+    if records.declared not in (records.count, -1):
+        hints.warn(f"the header promises {records.declared} records, the file has {records.count}")
+
+    def decode(data: bytes) -> Sequence[Any]:
+        parse = edfio.read_bdf if records.sample_size == 3 else edfio.read_edf
+        return parse(records.as_file(data), header_encoding="latin-1").signals
+
+    def read(indices: Sequence[int]) -> Iterator[Rows]:
+        for data in records.batches(rows_per_block(records.size // records.sample_size)):
+            with refusing_damaged(_KIND):
+                signals = decode(data)
+                samples = np.column_stack([signals[index].data for index in indices])
+                rate = signals[indices[0]].sampling_frequency
+                stamps = records.stamps(data, len(samples), rate) if records.interrupted else None
+            yield samples, stamps
+
+    with refusing_damaged(_KIND):
+        channels = [
+            Channel(
+                signal.label,
+                signal.physical_dimension,
+                float(signal.sampling_frequency),
+                signal.samples_per_data_record * records.count,
+            )
+            for signal in decode(next(records.batches(1)))
+        ]
+    return Contents(channels, read, stamped=records.interrupted)
+
+
+class _Records:
+    """The data records of a file, as bytes."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            header = file.read(256)
+            signals = int(header[_SIGNAL_COUNT])
+            self._header = header = header + file.read(256 * max(0, signals))
+        self.sample_size = 3 if header.startswith(b"\xff") else 2
+        labels = [header[256 + 16 * index :][:16] for index in range(signals)]
+        counts = [int(header[256 + 216 * signals + 8 * index :][:8]) for index in range(signals)]
+        if min(counts) < 1:
+            raise ValueError("a signal has no samples per record")
+        self.size = sum(counts) * self.sample_size
+        self.declared = int(header[_RECORD_COUNT])
+        self.count = (path.stat().st_size - len(header)) // self.size
+        self.interrupted = header[_VARIANT].endswith(b"+D")
+        if self.interrupted:
+            annotations = [label[1:] for label in labels].index(b"DF Annotations ")
+            self._onset_place = sum(counts[:annotations]) * self.sample_size
+
+    def batches(self, records_each: int) -> Iterator[bytes]:
+        with self._path.open("rb") as file:
+            file.seek(len(self._header))
+            for first in range(0, self.count, records_each):
+                yield file.read(min(records_each, self.count - first) * self.size)
+
+    def as_file(self, data: bytes) -> bytes:
+        header = bytearray(self._header)
+        header[_RECORD_COUNT] = b"%-8d" % (len(data) // self.size)
+        return bytes(header) + data
+
+    def stamps(self, data: bytes, rows: int, rate: float) -> Floats:
+        """The first annotation of each record gives its onset."""
+        found = [_ONSET.match(data, at) for at in range(self._onset_place, len(data), self.size)]
+        onsets = np.array([float(onset[0]) for onset in found if onset])
+        if len(onsets) < len(found):
+            raise ValueError("a record of this interrupted file does not say when it begins")
+        stamps: Floats = np.add.outer(onsets, np.arange(rows // len(onsets)) / rate).ravel()
+        return stamps

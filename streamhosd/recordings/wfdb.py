@@ -1,0 +1,52 @@
+"""WFDB records, as PhysioNet publishes them."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, rows_per_block
+from streamhosd.recordings.damage import refusing_damaged
+
+_KIND = "a WFDB record"
+_DIFFERENCES = "8"  # The one storage format that cannot be entered in the middle.
+
+
+def read_wfdb(path: Path, _hints: Hints) -> Contents:
+    """Open the record whose header is `path`. Each signal keeps its own rate."""
+    import wfdb
+
+    record = str(path.absolute().with_suffix(""))
+    with refusing_damaged(_KIND):
+        header = wfdb.rdheader(record, rd_segments=True)
+        segments = [segment for segment in getattr(header, "segments", [header]) if segment]
+        layout = segments[0]
+        if not layout.n_sig:
+            return Contents([], lambda _: iter(()))
+        frames = header.sig_len or wfdb.rdrecord(record, channels=[0]).sig_len
+        channels = [
+            Channel(label or "", unit or "", float(header.fs * per_frame), frames * per_frame)
+            for label, unit, per_frame in zip(
+                layout.sig_name, layout.units, layout.samps_per_frame, strict=True
+            )
+        ]
+    in_one_piece = not header.sig_len or any(_DIFFERENCES in part.fmt for part in segments)
+    step = frames if in_one_piece else rows_per_block(sum(layout.samps_per_frame))
+
+    def read(indices: Sequence[int]) -> Iterator[Rows]:
+        for start in range(0, frames, step):
+            stop = None if in_one_piece else min(start + step, frames)
+            with refusing_damaged(f"{_KIND} of the length that its header states"):
+                part = wfdb.rdrecord(record, start, stop, list(indices), smooth_frames=False)
+                samples = np.column_stack(part.e_p_signal)
+            yield samples, None
+
+    return Contents(channels, read, companions=_companions(path, segments))
+
+
+def _companions(path: Path, segments: Sequence[Any]) -> list[Path]:
+    names = {f"{path.stem}.atr"}  # The reference labels, which nobody wants overwritten.
+    for segment in segments:
+        names.update([f"{segment.record_name}.hea", *segment.file_name])
+    return [path.parent / name for name in sorted(names)]
