@@ -37,6 +37,17 @@ class Keys:
         return cls(public, secret, server, allowed)
 
 
+def optional_keys(
+    key: StrPath | None, server_key: StrPath | None = None, allow: Iterable[StrPath] = ()
+) -> Keys | None:
+    """Like `Keys.load`, but None if no file is named. Half a set-up is an error."""
+    if key is not None:
+        return Keys.load(key, server_key, allow)
+    if server_key is not None or list(allow):
+        raise ValueError("--server-key and --allow need --key too; `streamhosd keys` makes one")
+    return None
+
+
 def create_keys(stem: StrPath) -> tuple[Path, Path]:
     """Write a new pair to `stem`.key and `stem`.key_secret, and return those two paths."""
     public_file, secret_file = Path(f"{stem}.key"), Path(f"{stem}.key_secret")

@@ -1,9 +1,12 @@
-"""Loading pylsl, and keeping its traffic on this machine."""
+"""Loading pylsl, keeping its traffic on this machine, and describing its streams."""
 
 import atexit
 import os
+import re
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -54,3 +57,46 @@ def load_pylsl() -> Any:
         with suppress(NotImplementedError):  # An older liblsl has only the file.
             pylsl.set_config_content(_config)
     return pylsl
+
+
+def parse_query(text: str, keys: Sequence[str] = ("name", "type", "source_id")) -> dict[str, str]:
+    """Return the pairs in a text such as `name=ECG,type=EEG`. A value may hold commas."""
+    query: dict[str, str] = {}
+    for pair in re.split(r",\s*(?=\w+=)", text):
+        key, _, value = pair.partition("=")
+        if key not in keys or not value or key in query:
+            choices = ", ".join(f"{key}=" for key in keys)
+            raise ValueError(f"lsl:{text} must be like lsl:name=ECG, with one each of {choices}")
+        query[key] = value
+    return query
+
+
+def open_outlet(
+    name: str,
+    type: str,
+    source_id: str,
+    rate: float,
+    labels: Sequence[str],
+    units: Sequence[str] = (),
+    channel_format: str = "float32",
+    max_buffered: int = 360,
+) -> Any:
+    """Return a pylsl outlet with one channel per label. Dropping it closes it."""
+    pylsl = load_pylsl()
+    info = pylsl.StreamInfo(name, type, len(labels), rate, channel_format, source_id)
+    channels = info.desc().append_child("channels")
+    for label, unit in zip_longest(labels, units[: len(labels)], fillvalue=""):
+        channel = channels.append_child("channel")
+        channel.append_child_value("label", label)
+        channel.append_child_value("unit", unit)
+    return pylsl.StreamOutlet(info, max_buffered=max_buffered)
+
+
+def channel_texts(info: Any, field: str) -> list[str]:
+    """Return each channel's `label` or `unit`. pylsl's own getters print to standard output."""
+    texts: list[str] = []
+    channel = info.desc().child("channels").child("channel")
+    while not channel.empty() and len(texts) < info.channel_count():
+        texts.append(channel.child_value(field))
+        channel = channel.next_sibling("channel")
+    return texts
