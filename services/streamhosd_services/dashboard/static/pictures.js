@@ -1,0 +1,96 @@
+// Draws a frame (frames.py) into the empty plots (figures.py).
+"use strict";
+
+const FIGURES = JSON.parse(find("#figures").textContent);
+
+/** Turn the packed arrays of a column into typed ones. */
+function unpack(value) {
+  if (Array.isArray(value)) return value.map(unpack);
+  if (value?.ramp) {
+    const [start, step, length] = value.ramp;
+    const ramp = new Float64Array(length);
+    for (let i = 0; i < length; i++) ramp[i] = start + i * step;
+    return ramp;
+  }
+  if (value?.float32 === undefined) return value;
+  const text = atob(value.float32);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const numbers = new Float32Array(bytes.buffer);
+  if (value.shape.length === 1) return numbers;
+  return Bokeh.require("core/util/ndarray").ndarray(numbers, { dtype: "float32", shape: value.shape });
+}
+
+/** Whether a range can stay as it is. One that followed every frame would make the trace jump. */
+function stillFits(range, [low, high]) {
+  return range.start <= low && high <= range.end && high - low > 0.55 * (range.end - range.start);
+}
+
+async function draw(element, picture) {
+  const text = JSON.stringify(picture);
+  if (element.drawn === text) return;
+  const first = element.drawn === undefined;
+  element.drawn = text;
+  element.plot ??= (await Bokeh.embed.embed_item(FIGURES[element.dataset.kind], element)).roots[0].model;
+  const { plot } = element;
+  plot.x_range.setv({ start: picture.x[0], end: picture.x[1] });
+  if (first || picture.exact || !stillFits(plot.y_range, picture.y)) {
+    const room = picture.exact ? 0 : 0.08 * (picture.y[1] - picture.y[0]);
+    plot.y_range.setv({ start: picture.y[0] && picture.y[0] - room, end: picture.y[1] + room });
+  }
+  plot.below[0].axis_label = picture.x_label;
+  plot.left[0].axis_label = picture.y_label;
+  if (picture.colour_max) plot.document.get_model_by_name("colours").high = picture.colour_max;
+  for (const [name, columns] of Object.entries(picture.data)) {
+    const entries = Object.entries(columns).map(([column, values]) => [column, unpack(values)]);
+    plot.document.get_model_by_name(name).data = Object.fromEntries(entries);
+  }
+}
+
+async function drawAll(root, pictures) {
+  for (const [kind, picture] of Object.entries(pictures)) {
+    await draw(find(`[data-kind="${kind}"]`, root), picture);
+  }
+}
+
+async function showComponents(components) {
+  // A stage that goes away is only hidden: its plots serve again if it returns.
+  const rows = find("#components");
+  while (rows.children.length < components.length) rows.append(fromTemplate("#component"));
+  for (const [index, row] of [...rows.children].entries()) {
+    const component = components[index];
+    row.hidden = !component;
+    if (!component) continue;
+    row.classList.toggle("active", component.active);
+    for (const name of row.querySelectorAll("h3 b")) setText(name, `Component ${index}`);
+    setText(find(".threshold", row), component.threshold?.toFixed(1) ?? "none");
+    await drawAll(row, component.pictures);
+  }
+}
+
+async function showFrame(frame) {
+  find("#pictures").hidden = !frame;
+  if (!frame) return;
+  setText(find("#channel-name"), frame.channel);
+  fillList(find(".legend"), "#class", frame.classes, (entry, { name, colour, symbol }) => {
+    find("i", entry).style.color = colour;
+    setText(find("i", entry), symbol);
+    setText(find("span", entry), name);
+  });
+  await drawAll(document, frame.pictures);
+  await showComponents(frame.components);
+}
+
+function showFacts(eventRate, facts) {
+  setText(find("#rate .reading b"), formatRate(eventRate));
+  fillList(find("#facts dl"), "#fact", Object.entries(facts), (entry, [name, value]) => {
+    setText(find("dt", entry), name);
+    setText(find("dd", entry), value);
+  });
+}
+
+/** Offer `names` in a menu, which shows only if there is a choice. */
+function offer(menu, names) {
+  menu.parentElement.hidden = names.length < 2;
+  fillList(menu, "#option", names, setText);
+}

@@ -1,0 +1,173 @@
+"""What the dashboard remembers of one stream."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from streamhosd.client import Message
+from streamhosd_services.dashboard.frames import Json, Model, Scene, channel_names, frame
+from streamhosd_services.dashboard.history import EventHistory
+from streamhosd_services.dashboard.traces import Traces
+
+SPANS = (0.1, 0.5, 2, 5, 10, 30)
+"""The choices of seconds on screen."""
+DEFAULT_SPAN = 10
+HISTORY = 300
+"""Most seconds of event rate on screen."""
+
+_SPARK_POINTS = 60
+_MOST_VALUES = 2**24
+"""Of a watched stream's signal: 64 MB, which shortens the trace of hundreds of channels."""
+_FAULTS = {
+    "gaps": "Gaps",
+    "lost_samples": "Lost samples",
+    "bad_samples": "Bad samples",
+    "refused_messages": "Bad messages",
+}
+
+
+class Stream:
+    """The latest status, the recent events and, while someone watches, the signal and the model."""
+
+    def __init__(self, endpoint: str, status: Message, now: float) -> None:
+        self.endpoint = endpoint
+        self.heard = now
+        self.status = status.body
+        self._events = EventHistory()
+        self._missed_events = 0
+        self._rates: deque[float | None] = deque(maxlen=_SPARK_POINTS)
+        self._next_rate = now
+        self._pieces: deque[Traces] = deque()
+        self._models: list[Model] = []
+
+    def continues_with(self, status: Message) -> bool:
+        """Whether a status is of the same run and layout, so that old and new samples line up."""
+        return all(status.body[key] == self.status[key] for key in ("run", "rate", "labels"))
+
+    def take(self, message: Message, now: float) -> None:
+        body = message.body
+        match message.kind:
+            case "status":
+                self._take_status(body, now)
+            case "event":
+                self._events.add(body["sample"], body["label"], body["score"])
+                self._missed_events += message.missed
+            case "signal" if body["labels"] == self.status["labels"]:
+                arrays = (body[key] for key in ("input", "filtered", "components", "residual"))
+                self._take_signal(Traces.of(body["start"], *arrays))
+            case "model" if body["labels"] == self.status["labels"]:
+                self._models = body["components"]
+
+    def forget_pictures(self) -> None:
+        """Free what only a watcher needs."""
+        self._pieces.clear()
+        self._models = []
+
+    def tile(self, state: str) -> Json:
+        """Return the stream's entry in the overview, given the `state` that it is really in."""
+        status = self.status
+        faults = [f"{name}: {status[key]:,}" for key, name in _FAULTS.items() if status[key]]
+        count = len(status["labels"])
+        layout = f"{status['rate']:g} Hz · {count} channel{'s' * (count != 1)}"
+        return {
+            "name": status["stream"],
+            "state": state,
+            "event_rate": self._event_rate(state),
+            "rates": list(self._rates),
+            "note": " · ".join([*self._warnings(), *faults]) or layout,
+        }
+
+    def page(self, state: str, channel: int, span: float) -> Json:
+        """Return all that the stream's own page shows."""
+        status = self.status
+        facts = {
+            "Sampling rate": f"{status['rate']:g} Hz",
+            "Events": f"{status['events']:,}",
+            "Lag": f"{1000 * status['lag']:,.0f} ms",
+            "Learning": "frozen" if status["frozen"] else "on",
+            **{name: f"{status[key]:,}" for key, name in _FAULTS.items()},
+        }
+        if status["notice"]:
+            facts["Latest notice"] = status["notice"]
+        channels = channel_names(status["labels"])
+        scene = self.scene(min(channel, len(channels) - 1), span) if channels else None
+        return {
+            "state": state,
+            "detail": " ".join(f"{warning}." for warning in self._warnings()),
+            "event_rate": self._event_rate(state),
+            "facts": facts,
+            "channels": channels,
+            "frame": scene and frame(scene),
+        }
+
+    def scene(self, channel: int, span: float) -> Scene:
+        """Return the last `span` seconds of one channel."""
+        rate, events = self.status["rate"], self._events.table()
+        rows = max(round(span * rate), 1)
+        if self._pieces:
+            stop = self._pieces[-1].stop
+            recent = [p.channel(channel) for p in self._pieces if p.stop >= stop - rows]
+            traces = Traces.join(recent).between(stop - rows, stop).thinned(rows)
+        else:
+            stop = self.status["samples"] + self.status["lost_samples"]
+            traces = Traces.none(stop, len(self._models))
+        # In whole seconds, so that the rate plot is drawn once a second and not with every frame.
+        now = round(stop // rate * rate)
+        known = (now - events["sample"][0]) / rate if len(events) else 0
+        history = min(60 * max(math.ceil(known / 60), 1), HISTORY)
+        return Scene(
+            rate,
+            self.status["labels"],
+            self.status["units"],
+            channel,
+            traces,
+            shown=(stop - rows, stop),
+            history=(now - round(history * rate), now),
+            events=events,
+            models=self._models,
+            live=True,
+        )
+
+    def _take_status(self, status: dict[str, Any], now: float) -> None:
+        self.status, self.heard = status, now
+        self._events.keep_last(1.1 * HISTORY * status["rate"])
+        if now >= self._next_rate:
+            period = HISTORY / _SPARK_POINTS
+            skipped = int((now - self._next_rate) / period)
+            rate = self._event_rate(status["state"])
+            self._rates.extend([None] * min(skipped, _SPARK_POINTS))
+            self._rates.append(rate and round(rate, 1))
+            self._next_rate += (skipped + 1) * period
+
+    def _take_signal(self, piece: Traces) -> None:
+        pieces = self._pieces
+        if pieces and (
+            piece.start < pieces[-1].stop
+            or piece.components.shape[1:] != pieces[-1].components.shape[1:]
+        ):
+            pieces.clear()
+        pieces.append(piece)
+        width = sum(np.prod(array.shape[1:]) for array in piece.arrays)
+        rows = min(max(SPANS) * self.status["rate"], _MOST_VALUES / width)
+        while pieces[0].stop < piece.stop - rows:
+            pieces.popleft()
+
+    def _event_rate(self, state: str) -> float | None:
+        """Events a minute, or None when nobody knows."""
+        known = state in ("tracking", "no-pattern")
+        return 60 * float(self.status["event_rate"]) if known else None
+
+    def _warnings(self) -> list[str]:
+        status, warnings = self.status, []
+        if status["bad_channels"]:
+            names = channel_names(status["labels"])
+            warnings.append(
+                f"Flat or pinned: {', '.join(names[i] for i in status['bad_channels'])}"
+            )
+        if status["lag"] > 1:
+            warnings.append(f"The service is {status['lag']:.0f} s behind")
+        if self._missed_events:
+            warnings.append(f"Events that did not reach the dashboard: {self._missed_events:,}")
+        return warnings
