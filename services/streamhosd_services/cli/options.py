@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -39,3 +40,13 @@ rate_option = click.option(
 stream_option = click.option(
     "--stream", metavar="NAME", help="Which stream of an XDF file: its name, type or id."
 )
+decimal_option = click.option(
+    "--decimal",
+    type=click.Choice([".", ","]),
+    help="The decimal mark of a text file that can be read both ways.",
+)
+
+
+def recording_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the arguments of `open_recording`: `channels`, `rate`, `stream` and `decimal`."""
+    return channels_option(rate_option(stream_option(decimal_option(function))))
