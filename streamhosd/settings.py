@@ -34,11 +34,17 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
     },
 }
 
+LIVE_SETTINGS = (
+    *("memory", "spectrum_rate", "filter_rate", "noise_memory"),
+    *("gate", "threshold", "thresholding", "refractory"),
+)
+"""The settings that can change in mid-stream."""
+
 
 class Settings(BaseModel):
     """How a detector listens. Times are seconds, frequencies hertz."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     preset: Preset | None = Field(None, description="Starting values for the other settings.")
     window: Seconds = Field(1.0, description="Record length.")
@@ -63,6 +69,13 @@ class Settings(BaseModel):
     thresholding: Literal["hard", "soft"] = Field(
         "hard", description="Whether reconstruction fades in around the threshold."
     )
+    detection_filter: Literal["matched", "delay"] = Field(
+        "matched", description="The waveform matched to recent noise, or the paper's filter G."
+    )
+    noise_memory: float = Field(
+        8.0, ge=1, description="Time constant of the noise model, in windows."
+    )
+    rhythm: bool = Field(True, description="Let the intervals seen so far weigh doubtful peaks.")
     refractory: Seconds = Field(0.2, description="Shortest time between two events.")
     merge: bool = Field(True, description="Stages that fire together give one event.")
     max_delay: Seconds = Field(0.35, description="Longest wait between a feature and its event.")

@@ -1,0 +1,71 @@
+"""The one compiled call per chunk.
+
+Invariant: what happens at a working sample depends on its number alone, never on where a chunk
+ends. So events do not depend on how the input is cut.
+"""
+
+from streamhosd.arrays import Floats
+from streamhosd.compiled import kernel
+from streamhosd.online.conditioning import condition
+from streamhosd.online.learning import learn
+from streamhosd.online.ring import REACH, make_room
+from streamhosd.online.state import State
+from streamhosd.online.tracking import track
+from streamhosd.online.vectors import copy
+
+EVENT_COLUMNS = 5
+"""Anchor, stage, label, score and amplitude."""
+
+
+@kernel
+def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
+    """Run the cascade over `raw`, fill rows of `found` with events, and return how many.
+
+    `settled` receives each signal's channels and then the scores as its rows. Its columns are the
+    last 2 REACH working samples that had settled before the call, then those that settle in it.
+    """
+    plan, ring, events = state.plan[0], state.ring, state.events
+    cursor = ring.cursor[0]
+    first_event = reported = events.tally[0].events
+    _export(state, settled, 0, 2 * REACH)
+    exported, row = 2 * REACH, 0
+    while row < len(raw):
+        make_room(ring, plan.hop + plan.window)
+        due = plan.hop - cursor.now % plan.hop
+        needed = state.conditioner.channels[0].countdown + 1 + (due - 1) * plan.decimation
+        part, column = raw[row : row + needed], cursor.now - cursor.origin
+        row += len(part)
+        count = 0
+        for channel in range(plan.channels):
+            fresh = ring.signals[0, channel, column:]
+            count = condition(plan, state.conditioner, channel, part, fresh, ring.gaps[column:])
+            for signal in range(1, plan.stages + 1):
+                residual = ring.signals[signal, channel, column:]
+                for t in range(count):
+                    residual[t] += fresh[t]
+        track(plan, ring, state.bank, state.rhythm, state.known, events, count)
+        while reported < events.tally[0].events:
+            event, out = events.log[reported % len(events.log)], found[reported - first_event]
+            out[0], out[1], out[2] = event.anchor, event.stage, event.label
+            out[3], out[4] = event.score, event.amplitude
+            reported += 1
+        _export(state, settled, exported, count)
+        exported += count
+        if count == due:
+            learn(state)
+    return reported - first_event
+
+
+@kernel
+def _export(state: State, settled: Floats, at: int, count: int) -> None:
+    """Copy the last `count` settled working samples to column `at` and on."""
+    plan, ring = state.plan[0], state.ring
+    column = ring.cursor[0].now - ring.cursor[0].origin - plan.settled - count
+    row = 0
+    for signal in ring.signals:
+        for samples in signal:
+            copy(settled[row, at : at + count], samples[column:])
+            row += 1
+    for scores in ring.scores:
+        copy(settled[row, at : at + count], scores[column:])
+        row += 1

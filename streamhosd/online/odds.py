@@ -1,0 +1,50 @@
+"""The adaptive threshold: is a peak of this height more likely an event or background?
+
+Section 6.2 asks for this model and leaves it open. Heights are relative to recent events, and
+`spread` is the background's standard deviation on that scale.
+"""
+
+import math
+
+from streamhosd.compiled import kernel
+
+_VARIATION = 0.2
+"""Of the heights of events that have the learned shape."""
+_STRANGERS = 0.1
+"""The share of events that have some other shape, and so any height and either sign."""
+_STRANGER_HEIGHT = 0.6
+_STRANGER_SPREAD = 0.7
+_PEAK_RATE = 0.1
+"""Background peaks per working sample."""
+_TAIL = 6.0
+"""Degrees of freedom of the background. Real noise has heavier tails than a Gaussian."""
+_CLUTTER_RATE = 1e-4
+_CLUTTER_HEIGHT = 0.15
+"""Small artifacts that occur however clean the background is."""
+LOWEST_SCORE = 1.5
+
+
+@kernel
+def likelihood_ratio(height: float, spread: float, either_sign: bool) -> float:
+    """Return the density of `height` among events, over its rate per sample in the background."""
+    size = abs(height)
+    variance = _VARIATION**2 + spread**2
+    deviation = (size if either_sign else height) - 1
+    familiar = math.exp(-0.5 * deviation**2 / variance) / math.sqrt(2 * math.pi * variance)
+    strange = math.exp(-0.5 * (math.log(size / _STRANGER_HEIGHT) / _STRANGER_SPREAD) ** 2)
+    strange /= 2 * size * _STRANGER_SPREAD * math.sqrt(2 * math.pi)
+    score = size / spread
+    background = _PEAK_RATE * score / spread * (1 + score**2 / _TAIL) ** (-_TAIL / 2 - 1)
+    clutter = _CLUTTER_RATE / _CLUTTER_HEIGHT / (1 + size / _CLUTTER_HEIGHT) ** 3
+    return ((1 - _STRANGERS) * familiar + _STRANGERS * strange) / (background + clutter)
+
+
+@kernel
+def even_score(spread: float, events_per_sample: float) -> float:
+    """Return the lowest score at which the odds are even, rhythm aside."""
+    score = LOWEST_SCORE
+    while score * spread < 1 and (
+        events_per_sample * likelihood_ratio(score * spread, spread, False) < 1
+    ):
+        score *= 1.03
+    return score

@@ -1,0 +1,30 @@
+"""Mutable named scalars that kernels can share: NumPy records, declared as classes."""
+
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+
+
+class Struct:
+    """Declares the fields of a record by `int`, `float` and `bool` annotations."""
+
+
+Row = TypeVar("Row", bound=Struct, covariant=True)
+
+
+class Table(Protocol[Row]):
+    """An array of records."""
+
+    def __getitem__(self, index: int) -> Row: ...
+    def __len__(self) -> int: ...
+
+
+def make_table(struct: type[Row], rows: int = 1) -> Table[Row]:
+    """Return `rows` records with every field zero."""
+    fields = np.dtype(list(struct.__annotations__.items()), align=True)
+    return cast(Table[Row], np.zeros(rows, fields))
+
+
+def row_of(table: Table[Row], index: int = 0) -> Row:
+    """Return a record whose fields Python can read and write by name, as kernels do."""
+    return cast(Row, cast(Any, table).view(np.recarray)[index])

@@ -1,0 +1,199 @@
+"""The path of each new sample: filter it, weigh the peaks, and decide events in time."""
+
+import math
+from typing import NamedTuple
+
+from streamhosd.arrays import Floats
+from streamhosd.compiled import kernel
+from streamhosd.online.classes import Classes, classify
+from streamhosd.online.odds import LOWEST_SCORE, even_score, likelihood_ratio
+from streamhosd.online.plan import ADAPTIVE, CUMULANT, Plan
+from streamhosd.online.rhythm import Rhythm, count_event, weigh
+from streamhosd.online.ring import Ring
+from streamhosd.online.stages import Stage, Stages, follow_event, residual_of, source_of, subtract
+from streamhosd.online.structs import Struct, Table, make_table
+from streamhosd.online.vectors import dot, vertex
+from streamhosd.spectra.threshold import window_weight
+
+_SMALLEST_HEIGHT = 0.08
+_BACKGROUND_WINDOWS = 1.5
+_BACKGROUND_CAP = 9.0
+_BACKGROUND_STRIDE = 2
+_CLEANEST = 0.005
+"""The background counts as at least this share of an event's height."""
+_LEAST_SHARE = 0.02
+_ENERGY_WEIGHT = 3.0
+_ODDS = 1.0
+_SHARE_POWER = 1.0
+
+
+class Peak(Struct):
+    """The best candidate of one source, and later the event."""
+
+    waiting: bool
+    stage: int
+    time: float
+    """Of the filter's peak."""
+    anchor: float
+    """Time of the feature's sharpest peak."""
+    amplitude: float
+    score: float
+    merit: float
+    label: int
+
+
+class Tally(Struct):
+    events: int
+
+
+class Events(NamedTuple):
+    candidates: Table[Peak]
+    """Per source."""
+    log: Table[Peak]
+    """The latest events; number n is at n modulo the length."""
+    tally: Table[Tally]
+
+
+def make_events(plan: Plan) -> Events:
+    sources = 1 if plan.merge else plan.stages
+    # A source gives at most one event in any three samples.
+    kept = sources * (plan.settled + 3 * plan.window) // 3
+    return Events(make_table(Peak, sources), make_table(Peak, kept), make_table(Tally))
+
+
+@kernel
+def track(
+    plan: Plan,
+    ring: Ring,
+    bank: Stages,
+    rhythm: Rhythm,
+    known: Classes,
+    events: Events,
+    count: int,
+) -> None:
+    """Advance over the `count` samples that follow the present in the ring."""
+    cursor = ring.cursor[0]
+    for now in range(cursor.now, cursor.now + count):
+        for index in range(plan.stages):
+            stage = bank.stages[index]
+            newest = now - index * plan.stagger
+            if stage.active:
+                signal = ring.signals[residual_of(plan, index)]
+                column = newest - cursor.origin
+                output = _filter(bank.filters[index], signal, column)
+                spread = math.sqrt(stage.background)
+                ring.scores[index, column - plan.lookahead] = output / spread
+                peak, earlier = stage.output_1, stage.output_2
+                stage.output_1, stage.output_2 = output, peak
+                if (
+                    abs(peak) > max(LOWEST_SCORE * spread, _SMALLEST_HEIGHT * stage.level)
+                    and peak * (peak - earlier) > 0
+                    and peak * (peak - output) >= 0
+                    and ring.gaps[column - plan.lookahead] < plan.channels
+                ):
+                    offset = vertex(earlier, peak, output)
+                    time = newest - plan.lookahead - 1 + offset
+                    amplitude = peak + offset * (output - earlier) / 4
+                    candidate = events.candidates[source_of(plan, index)]
+                    _propose(plan, stage, rhythm, candidate, index, time, amplitude)
+                if now % _BACKGROUND_STRIDE == 0:
+                    # Far enough back for the events there to have been subtracted.
+                    column -= plan.patience + plan.core
+                    if ring.gaps[column] < plan.channels:
+                        _follow_background(
+                            plan, stage, _filter(bank.filters[index], signal, column)
+                        )
+            if not plan.merge or index == plan.stages - 1:
+                candidate = events.candidates[source_of(plan, index)]
+                if candidate.waiting and newest + 1 > candidate.anchor + plan.patience:
+                    _release(plan, ring, bank, rhythm, known, events, candidate)
+    cursor.now += count
+
+
+@kernel
+def _filter(taps: Floats, signal: Floats, newest: int) -> float:
+    """Eq. A.2: the sum of each channel's filter output."""
+    output = 0.0
+    for channel in range(len(taps)):
+        output += dot(taps[channel], signal[channel, newest + 1 - taps.shape[1] :])
+    return output
+
+
+@kernel
+def _follow_background(plan: Plan, stage: Stage, output: float) -> None:
+    power = min(output * output, _BACKGROUND_CAP * stage.background)
+    rate = _BACKGROUND_STRIDE / (_BACKGROUND_WINDOWS * plan.window)
+    background = stage.background + rate * (power - stage.background)
+    stage.background = max(background, (_CLEANEST * stage.level) ** 2)
+
+
+@kernel
+def _propose(
+    plan: Plan,
+    stage: Stage,
+    rhythm: Rhythm,
+    candidate: Peak,
+    index: int,
+    time: float,
+    amplitude: float,
+) -> None:
+    """Let a peak become its source's candidate if it passes and beats the present one."""
+    source, spread = source_of(plan, index), math.sqrt(stage.background)
+    anchor, score = time + stage.anchor, abs(amplitude) / spread
+    if plan.threshold_kind == ADAPTIVE:
+        ratio = likelihood_ratio(amplitude / stage.level, spread / stage.level, plan.order == 4)
+        ratio *= max(stage.share, _LEAST_SHARE) ** _SHARE_POWER
+        if plan.rhythm:
+            odds = weigh(rhythm, source, anchor, plan.refractory, ratio)
+        else:
+            odds = ratio / rhythm.paces[source].interval
+        if not odds > _ODDS:
+            return
+        merit = math.log(odds) + _ENERGY_WEIGHT * math.log(amplitude**2 * stage.energy)
+    elif score > threshold_of(plan, stage, 0.0) and (amplitude > 0 or plan.order == 4):
+        merit = score
+    else:
+        return
+    if anchor - rhythm.paces[source].last_event < max(plan.refractory, 3):
+        return
+    if not candidate.waiting or merit > candidate.merit:
+        candidate.waiting, candidate.stage, candidate.merit = True, index, merit
+        candidate.time, candidate.anchor = time, anchor
+        candidate.amplitude, candidate.score = amplitude, score
+
+
+@kernel
+def threshold_of(plan: Plan, stage: Stage, interval: float) -> float:
+    """Return the stage's threshold as a score."""
+    if plan.threshold_kind == ADAPTIVE:
+        spread = math.sqrt(stage.background) / stage.level
+        return even_score(spread, max(stage.share, _LEAST_SHARE) / interval)
+    return stage.threshold if plan.threshold_kind == CUMULANT else plan.threshold
+
+
+@kernel
+def _release(
+    plan: Plan,
+    ring: Ring,
+    bank: Stages,
+    rhythm: Rhythm,
+    known: Classes,
+    events: Events,
+    candidate: Peak,
+) -> None:
+    """Make the candidate an event: label it, subtract it, and log it."""
+    candidate.waiting = False
+    index, source = candidate.stage, source_of(plan, candidate.stage)
+    interval = rhythm.paces[source].interval
+    column = candidate.anchor - ring.cursor[0].origin
+    candidate.label = classify(plan, known, ring.signals[source], column, candidate.anchor, source)
+    amplitude = candidate.amplitude
+    if plan.soft:
+        threshold = threshold_of(plan, bank.stages[index], interval)
+        amplitude *= window_weight(candidate.score, threshold, True)
+    subtract(plan, bank, ring, index, candidate.time, amplitude, interval)
+    follow_event(plan, bank, index, candidate.anchor, candidate.amplitude, candidate.score)
+    count_event(rhythm, source, candidate.anchor)
+    tally = events.tally[0]
+    events.log[tally.events % len(events.log)] = candidate
+    tally.events += 1
