@@ -1,0 +1,88 @@
+"""Step 3a of Algorithm 1: which peaks of the filter's output are occurrences, if any."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal as sp
+
+from streamhosd.arrays import Floats
+from streamhosd.batch.realignment import vertex
+from streamhosd.settings import Settings
+from streamhosd.spectra.threshold import cumulant_threshold
+
+FEWEST = 5
+"""Occurrences needed before a waveform is said to recur."""
+
+
+class Peaks(NamedTuple):
+    """Peaks of a filter's output, in rising order of time."""
+
+    times: Floats
+    values: Floats
+    """In score units. Negative only at order 4."""
+
+    def above(self, threshold: float) -> "Peaks":
+        return self.where(abs(self.values) > threshold)
+
+    def where(self, kept: NDArray[np.bool_]) -> "Peaks":
+        return Peaks(self.times[kept], self.values[kept])
+
+
+def background(output: Floats) -> float:
+    """Return the standard deviation that `output` would have without its peaks."""
+    sizes = abs(output)
+    overall = math.sqrt(np.mean(sizes**2))
+    if overall == 0:
+        return 1.0
+    # Flat stretches say nothing about the noise, and a signal may have no noise at all.
+    return max(1.4826 * float(np.median(sizes[sizes > 1e-6 * overall])), 1e-3 * overall)
+
+
+def find_peaks(output: Floats, order: int, spacing: float) -> Peaks:
+    """Return the peaks that have no higher one within `spacing` samples."""
+    heights = output if order == 3 else abs(output)
+    rows = sp.find_peaks(heights, height=1.0, distance=max(spacing, 1))[0]
+    before, peak, after = heights[rows - 1], heights[rows], heights[rows + 1]
+    offsets = vertex(before, peak, after)
+    return Peaks(rows + offsets, np.sign(output[rows]) * (peak + (after - before) * offsets / 4))
+
+
+def choose_threshold(output: Floats, peaks: Peaks, trials: float, settings: Settings) -> float:
+    """Return the score that an occurrence must pass; `output` has `trials` independent samples."""
+    if settings.threshold == "cumulant":
+        values = output.astype(np.float32)
+        return cumulant_threshold(values, np.empty_like(values), settings.order)
+    if settings.threshold != "adaptive":
+        return settings.threshold
+    heights = np.sort(abs(peaks.values))
+    if len(heights) < FEWEST:
+        return math.inf
+    # Start among the peaks that carry the cumulant, where a few artifacts must not decide.
+    capped = np.minimum(heights, heights[-max(FEWEST, len(heights) // 100)])
+    carried = np.cumsum(capped**4)
+    threshold = capped[np.searchsorted(carried, carried[-1] / 2)] / 2
+    for _ in range(20):
+        # The Bayes boundary between unit noise and occurrences of the typical height.
+        count = max(int((heights > threshold).sum()), FEWEST)
+        typical = np.median(heights[-count:])
+        threshold = typical / 2 + math.log(max(trials / count, 1)) / typical
+    return float(threshold)
+
+
+def significance(output: Floats, order: int, trials: float, freedom: int) -> float:
+    """Return the output's cumulant over what a filter fitted to Gaussian noise would reach.
+
+    Section 6.4 leaves the bound open. A filter with `freedom` free values gains about their root
+    in standard errors, and more by matching one stretch of a short recording (section 7.1.2).
+    """
+    deviation = output.std()
+    if deviation == 0:
+        return 0.0
+    unit = (output - output.mean()) / deviation
+    cumulant = np.mean(unit * unit * unit) if order == 3 else np.mean((unit * unit) ** 2) - 3
+    error = math.sqrt(math.factorial(order) / trials)
+    return float(
+        cumulant / ((2 + math.sqrt(freedom)) * error + freedom ** (order / 2) / trials / 2)
+    )

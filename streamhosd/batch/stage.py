@@ -1,0 +1,178 @@
+"""One round of Algorithm 1: a filter, its occurrences, their waveform and their sum."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy import signal as sp
+
+from streamhosd.arrays import Floats
+from streamhosd.batch.classes import classify, likeness, mean_shape
+from streamhosd.batch.peaks import (
+    FEWEST,
+    Peaks,
+    background,
+    choose_threshold,
+    find_peaks,
+    significance,
+)
+from streamhosd.batch.realignment import Spectra, learn_filter, phase_ramps
+from streamhosd.batch.waveform import Placement, estimate_spline, place, sampled, sharpest_peak
+from streamhosd.settings import Settings
+from streamhosd.spectra.domain import Domain
+from streamhosd.spectra.threshold import window_weight
+
+MAX_VALUES = 1 << 21
+"""The most samples, over all records and channels, that a stage learns from."""
+MAX_RECORDS = 4096
+STRAY = 0.8
+"""A class that correlates less than this with a stage's main class has another waveform."""
+
+
+class Plan(NamedTuple):
+    """What all stages share."""
+
+    settings: Settings
+    rate: float
+    """The working rate."""
+    length: int
+    """Samples per record."""
+    domain: Domain
+    freedom: int
+    """Real values that one channel's record holds within the band."""
+    present: NDArray[np.bool_]
+
+    @property
+    def top(self) -> float:
+        """The top of the band, in cycles per sample."""
+        return self.domain.bins / self.length
+
+
+class Stage(NamedTuple):
+    """One component, at the working rate and scale."""
+
+    filter: Floats
+    """(taps, channels), with lag 0 at the middle tap. Its output is in score units."""
+    threshold: float
+    strength: float
+    peaks: Peaks
+    strays: NDArray[np.bool_]
+    """Per peak: has it another shape? Those are events, but are left for a later stage to fit."""
+    typical: float
+    """The score of an occurrence as large as the waveform."""
+    placement: Placement
+    bicoherence: Floats
+
+    @property
+    def size(self) -> float:
+        """The norm of the waveform's slope, in which drift and slow tails count for little."""
+        return float(np.linalg.norm(np.diff(sampled(self.placement.spline), axis=0)))
+
+
+def find_stage(signal: Floats, plan: Plan) -> Stage | None:
+    """Return the strongest component of `signal`, or None if it has no significant one."""
+    settings, reach = plan.settings, (plan.length - 1) // 2
+    spectra = _record_spectra(signal, plan)
+    if len(spectra) < FEWEST:
+        return None
+    learned = learn_filter(spectra, plan.length, plan.domain)
+    taps = _taps(learned.response, plan.length)
+    output = _apply(taps, signal, plan)
+    noise = background(output)
+    taps, output = taps / noise, output / noise
+
+    trials = np.count_nonzero(plan.present) * plan.freedom / plan.length
+    strength = significance(
+        output[plan.present], settings.order, trials, plan.freedom * signal.shape[1]
+    )
+    candidates = find_peaks(output, settings.order, settings.refractory * plan.rate)
+    threshold = choose_threshold(output, candidates, trials, settings)
+    peaks = candidates.above(threshold)
+    if strength <= 1 or len(peaks.times) < FEWEST:
+        return None
+
+    strays, stray_lags = _strays(signal, peaks, plan)
+    own = peaks.where(~strays)
+    typical = float(np.median(abs(own.values)))
+    lag = sharpest_peak(sampled(_spline(signal, own, typical, reach)), plan.top)
+    spline = _spline(signal, own._replace(times=own.times + lag), typical, reach)
+
+    soft = settings.thresholding == "soft"
+    placed = candidates.above(threshold / 2 if soft else threshold)
+    placed = placed.where(~np.isin(placed.times, peaks.times[strays]))
+    placement = place(signal, spline, placed.times + lag, placed.values / typical)
+    weights = [window_weight(abs(value), threshold, soft) for value in placed.values]
+    return Stage(
+        _delayed(taps, lag),
+        threshold,
+        strength,
+        peaks._replace(times=peaks.times + np.where(strays, stray_lags, lag)),
+        strays,
+        typical,
+        placement._replace(gains=placement.gains * np.tile(weights, 2)[:, None]),
+        learned.bicoherence,
+    )
+
+
+def _strays(signal: Floats, peaks: Peaks, plan: Plan) -> tuple[NDArray[np.bool_], Floats]:
+    """Find the classes of peaks that have another shape, and the lag to their own sharpest peak.
+
+    A filter also answers to a large feature that is only a little like its own. Subtracting the
+    wrong waveform there would leave the next stage a mixture of both to learn.
+    """
+    signs, reach = np.sign(peaks.values), plan.length // 8
+    # The filter's origin may lie beside its waveform.
+    centre = sharpest_peak(mean_shape(signal, peaks.times, signs, plan.length // 2), plan.top)
+    times = peaks.times + centre
+    labels = classify(signal, times, signs, reach)
+    classes = [labels == label for label in range(labels.max() + 1)]
+    shapes = [mean_shape(signal, times[members], signs[members], reach) for members in classes]
+    main = shapes[np.bincount(labels, abs(peaks.values)).argmax()]
+    strays = np.array([likeness(shape, main) < STRAY for shape in shapes])
+    lags = np.array([centre + sharpest_peak(shape, plan.top) for shape in shapes])
+    return strays[labels], lags[labels]
+
+
+def _record_spectra(signal: Floats, plan: Plan) -> Spectra:
+    """Return the spectra of Hann records at half overlap, or of fewer spread over a long signal."""
+    length, spare = plan.length, len(signal) - plan.length
+    starts = np.arange(0, spare + 1, length // 2)
+    starts = starts[plan.present[starts + length // 2]]
+    most = min(MAX_RECORDS, max(MAX_VALUES // (length * signal.shape[1]), 256))
+    if len(starts) > most:
+        starts = starts[np.linspace(0, len(starts) - 1, most).astype(int)]
+    records = signal[starts[:, None] + np.arange(length)].swapaxes(1, 2)
+    return fft.rfft(records * sp.windows.hann(length, sym=False))[..., : plan.domain.bins]
+
+
+def _taps(response: Spectra, length: int) -> Floats:
+    reach = (length - 1) // 2
+    taps: Floats = fft.irfft(response, length)[:, np.arange(-reach, reach + 1)].T
+    return taps * sp.windows.hann(len(taps))[:, None]
+
+
+def _delayed(taps: Floats, lag: float) -> Floats:
+    """Return a filter whose output comes `lag` samples later, lengthened so that nothing is cut."""
+    longer = np.pad(taps, ((math.ceil(abs(lag)),) * 2, (0, 0))).T
+    spectrum = fft.rfft(longer)
+    spectrum *= phase_ramps(np.array([lag]), longer.shape[1], spectrum.shape[1])[0]
+    return fft.irfft(spectrum, longer.shape[1]).T
+
+
+def _apply(taps: Floats, signal: Floats, plan: Plan) -> Floats:
+    output = np.zeros(len(signal))
+    for channel, response in zip(signal.T, taps.T, strict=True):
+        output += sp.oaconvolve(channel, response, "same")  # Eq. A.2
+    output[~plan.present] = 0
+    return output
+
+
+def _spline(signal: Floats, peaks: Peaks, typical: float, reach: int) -> Floats:
+    """Estimate the waveform, leaving out occurrences that lie in artifacts."""
+    energy = np.concatenate([[0], np.cumsum(np.einsum("ij,ij->i", signal, signal))])
+    ends = (peaks.times.astype(int)[:, None] + [-reach, reach + 1]).clip(0, len(signal))
+    around = np.diff(energy[ends])[:, 0]
+    calm = around <= 9 * np.median(around)
+    return estimate_spline(signal, peaks.times[calm], peaks.values[calm] / typical, reach)
