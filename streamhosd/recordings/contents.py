@@ -1,7 +1,6 @@
 """What the reader of a format is given, and what it hands back."""
 
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from streamhosd.arrays import Floats, Signal
@@ -43,8 +42,6 @@ class Contents(NamedTuple):
     """Reads channels of one rate from the start, in blocks."""
     stamped: bool = False
     """Whether the rows come with stamps."""
-    companions: Sequence[Path] = ()
-    """The other files that belong to the recording."""
 
 
 def rows_per_block(values_per_row: int) -> int:

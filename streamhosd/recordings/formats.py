@@ -10,7 +10,7 @@ from streamhosd.recordings.edf import read_edf
 from streamhosd.recordings.npy import read_npy
 from streamhosd.recordings.text import read_text
 from streamhosd.recordings.wav import read_wav
-from streamhosd.recordings.wfdb import read_wfdb
+from streamhosd.recordings.wfdb import read_wfdb, record_files
 from streamhosd.recordings.xdf import read_xdf
 
 Reader = Callable[[Path, Hints], Contents]
@@ -47,7 +47,8 @@ def find_reader(path: Path) -> tuple[Reader, Path]:
             return read_wfdb, header
         if not path.exists():
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
-        raise ValueError("this is a folder" if path.is_dir() else "this is not a regular file")
+        kind = "a folder; name the files in it" if path.is_dir() else "not a regular file"
+        raise ValueError(f"this is {kind}")
     with path.open("rb") as file:
         start = file.read(8)
     if not start:
@@ -60,3 +61,22 @@ def find_reader(path: Path) -> tuple[Reader, Path]:
         return read_wfdb, header
     known = (reader for magic, reader in _BY_FIRST_BYTES.items() if start.startswith(magic))
     return next(known, read_text), path
+
+
+def main_file(path: Path) -> Path:
+    """The file that the recording at `path` starts from; `path` itself if there is none."""
+    try:
+        return find_reader(path)[1]
+    except (ValueError, OSError):
+        return path
+
+
+def files_of(path: Path) -> list[Path]:
+    """All files that the recording at `path` may consist of."""
+    start = main_file(path)
+    return [path, *record_files(start)] if start.suffix == ".hea" else [path]
+
+
+def recording_name(path: Path) -> str:
+    """The name of the recording at `path`, without folder and suffix."""
+    return Path(main_file(path).name.removesuffix(".gz")).stem

@@ -15,7 +15,7 @@ from streamhosd.channels import select_channels
 from streamhosd.recordings.clock import Block, Clock, count_time, first_stamps, measure_rate
 from streamhosd.recordings.contents import Channel, Contents, Hints, Warn
 from streamhosd.recordings.default_channels import default_channels
-from streamhosd.recordings.formats import find_reader
+from streamhosd.recordings.formats import find_reader, recording_name
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def open_recording(
     hints = Hints(rate, stream, decimal, lambda text: warn(f"{path}: {text}"))
     with _naming(path):
         reader, main_file = find_reader(path)
-        return Recording(path, main_file, reader(main_file, hints), channels, hints)
+        return Recording(path, reader(main_file, hints), channels, hints)
 
 
 class Recording:
@@ -55,8 +55,6 @@ class Recording:
     path: Path
     name: str
     """The file's name without folder and suffix."""
-    files: tuple[Path, ...]
-    """Every file that the recording consists of."""
     rate: float
     indices: tuple[int, ...]
     """The places of the chosen channels among `all_labels`."""
@@ -70,7 +68,6 @@ class Recording:
     def __init__(
         self,
         path: Path,
-        main_file: Path,
         contents: Contents,
         wanted: Sequence[str | int] | None,
         hints: Hints,
@@ -79,8 +76,7 @@ class Recording:
         if not any(channel.length for channel in available):
             raise ValueError("the file holds no samples")
         self.path = path
-        self.name = Path(main_file.name.removesuffix(".gz")).stem
-        self.files = (main_file, *contents.companions)
+        self.name = recording_name(path)
         self.all_labels = tuple(channel.label for channel in available)
         self.indices = (
             default_channels(available)
@@ -112,6 +108,16 @@ class Recording:
     def read(self) -> Signal:
         """Every row of the file at once, as samples x channels. Gaps take up no rows."""
         return cast(Signal, np.concatenate([block.samples for block in self.blocks()]))
+
+    def describe(self) -> str:
+        """Which channels are read and which are not, in words."""
+        unused = [index for index in range(len(self.all_labels)) if index not in self.indices]
+        text = f"{self._names(self.indices)} at {self.rate:g} Hz"
+        return f"{text} (not used: {self._names(unused)})" if unused else text
+
+    def _names(self, indices: Sequence[int]) -> str:
+        names = [self.all_labels[index] or f"channel {index}" for index in indices]
+        return ", ".join(names if len(names) <= 5 else [*names[:2], "...", names[-1]])
 
 
 def _common_rate(channels: Sequence[Channel]) -> float | None:

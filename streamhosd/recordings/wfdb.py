@@ -1,6 +1,7 @@
 """WFDB records, as PhysioNet publishes them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,8 @@ def read_wfdb(path: Path, _hints: Hints) -> Contents:
     import wfdb
 
     record = str(path.absolute().with_suffix(""))
+    header, segments = _read_header(path)
     with refusing_damaged(_KIND):
-        header = wfdb.rdheader(record, rd_segments=True)
-        segments = [segment for segment in getattr(header, "segments", [header]) if segment]
         layout = segments[0]
         if not layout.n_sig:
             return Contents([], lambda _: iter(()))
@@ -42,11 +42,22 @@ def read_wfdb(path: Path, _hints: Hints) -> Contents:
                 samples = np.column_stack(part.e_p_signal)
             yield samples, None
 
-    return Contents(channels, read, companions=_companions(path, segments))
+    return Contents(channels, read)
 
 
-def _companions(path: Path, segments: Sequence[Any]) -> list[Path]:
-    names = {f"{path.stem}.atr"}  # The reference labels, which nobody wants overwritten.
-    for segment in segments:
-        names.update([f"{segment.record_name}.hea", *segment.file_name])
+def record_files(path: Path) -> list[Path]:
+    """The files that belong with a header, its reference labels among them."""
+    names = {f"{path.stem}{suffix}" for suffix in (".hea", ".dat", ".atr")}
+    with suppress(ValueError, OSError):
+        for segment in _read_header(path)[1]:
+            names.update([f"{segment.record_name}.hea", *(segment.file_name or ())])
     return [path.parent / name for name in sorted(names)]
+
+
+def _read_header(path: Path) -> tuple[Any, list[Any]]:
+    """The header, and those of the segments; a plain record is its own only segment."""
+    import wfdb
+
+    with refusing_damaged(_KIND):
+        header = wfdb.rdheader(str(path.absolute().with_suffix("")), rd_segments=True)
+    return header, [segment for segment in getattr(header, "segments", [header]) if segment]

@@ -23,6 +23,7 @@ _EXTRAS = {
     "dask": "cluster",
     "distributed": "cluster",
     "edfio": "files",
+    "jinja2": "dashboard",
     "pyxdf": "files",
     "soundfile": "files",
     "tornado": "dashboard",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -50,3 +51,23 @@ decimal_option = click.option(
 def recording_options(function: Callable[..., None]) -> Callable[..., None]:
     """Add the arguments of `open_recording`: `channels`, `rate`, `stream` and `decimal`."""
     return channels_option(rate_option(stream_option(decimal_option(function))))
+
+
+def output_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add `out`, `format_name` and `report`."""
+    out = click.option(
+        "-o", "--out", metavar="PATH", help="A file for the events, or a folder for a file each."
+    )
+    format_name = click.option(
+        "--format",
+        "format_name",
+        type=click.Choice(["csv", "bids", "wfdb"]),
+        help="By default from the suffix of --out: .tsv is bids; .hosd, .qrs and .ann are wfdb.",
+    )
+    report = click.option(
+        "--report",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Also write one HTML page with the waveforms and excerpts of the signal.",
+    )
+    return out(format_name(report(function)))

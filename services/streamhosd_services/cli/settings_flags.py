@@ -1,6 +1,6 @@
 """A flag for each field of `Settings`."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -9,19 +9,24 @@ import click
 from streamhosd.settings import Settings, parse_settings
 
 
-def settings_flags(only: Collection[str] | None = None) -> Callable[[click.Command], click.Command]:
+def settings_flags(
+    only: Collection[str] | None = None, defaults: Mapping[str, object] | None = None
+) -> Callable[[click.Command], click.Command]:
     """Add the settings, or `only` some, to a command. Goes above `@click.command`.
 
     The command receives `settings`, a checked dictionary of the flags that were really given, so
     that all else can still come from a preset, a configuration file or a saved model.
+    `defaults` are those to show in the help where the command has its own.
     """
-    names = [name for name in Settings.model_fields if only is None or name in only]
-    return lambda command: _CommandWithSettings(command, names)
+    shown = {name: field.default for name, field in Settings.model_fields.items()}
+    shown.update(defaults or {})
+    flags = [_flag(name, shown[name]) for name in shown if only is None or name in only]
+    return lambda command: _CommandWithSettings(command, flags)
 
 
 class _CommandWithSettings(click.Command):
-    def __init__(self, plain: click.Command, names: list[str]) -> None:
-        self._flags = [_flag(name) for name in names]
+    def __init__(self, plain: click.Command, flags: list[click.Option]) -> None:
+        self._flags = flags
         parameters = [*plain.params, *self._flags]
         super().__init__(
             plain.name,
@@ -61,10 +66,10 @@ def _split_pairs(words: list[str], pairs: Collection[str]) -> Iterator[str]:
             yield word
 
 
-def _flag(name: str) -> click.Option:
+def _flag(name: str, default: object) -> click.Option:
     field = Settings.model_fields[name]
     spelling = name.replace("_", "-")
-    text = f"{field.description}{_default_note(field.default)}"
+    text = f"{field.description}{_default_note(default)}"
     kinds = list(_alternatives(field.annotation))
     if kinds == [bool]:
         return click.Option([f"--{spelling}/--no-{spelling}"], default=None, help=text)

@@ -1,0 +1,1 @@
+"""Detection over recordings on disk: one file or many, here or on a Dask cluster."""

@@ -1,0 +1,131 @@
+"""Where results go. No output replaces an input, and none is ever left half written."""
+
+import os
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from streamhosd.recordings.event_files import Findings, write_bids, write_csv, write_wfdb
+from streamhosd.recordings.formats import files_of, main_file, recording_name
+
+
+class EventFormat(NamedTuple):
+    """A way to write events."""
+
+    write: Callable[[BinaryIO, Iterable[Findings], Sequence[str]], None]
+    suffixes: tuple[str, ...]
+    """An output file with one of these is written in this format."""
+    ending: str
+    """What follows a recording's name in an output folder."""
+
+
+_BIDS_ENDING = "_events.tsv"
+EVENT_FORMATS = {
+    "csv": EventFormat(write_csv, (".csv",), ".events.csv"),
+    "bids": EventFormat(write_bids, (".tsv",), _BIDS_ENDING),
+    "wfdb": EventFormat(write_wfdb, (".hosd", ".qrs", ".atr", ".ann"), ".hosd"),
+}
+_BIDS_MODALITY = re.compile(r"(?<=\w)_(i?eeg|meg|emg|physio)$")
+
+
+class EventDestination:
+    """Standard output, one file, or a folder with a file for each recording."""
+
+    def __init__(self, inputs: Sequence[Path], out: str | None, format_name: str | None) -> None:
+        suffix = Path(out or "").suffix.lower()
+        implied = (name for name, known in EVENT_FORMATS.items() if suffix in known.suffixes)
+        format_name = format_name or next(implied, "csv")
+        self._format = EVENT_FORMATS[format_name]
+        self.is_folder = False
+        self.paths: list[Path] = []
+        """Per recording if this is a folder. Empty for standard output."""
+        if out is not None and names_folder(out, len(inputs)):
+            self.is_folder = True
+            self.paths = paths_in(Path(out), inputs, self._format.ending)
+        elif len(inputs) > 1 and format_name != "csv":
+            raise ValueError(f"{format_name} takes one file per recording; give --out a folder")
+        elif out not in (None, "-"):
+            self.paths = [Path(out)]
+        elif format_name == "wfdb":
+            raise ValueError("WFDB annotations are binary; give --out a file")
+
+    def write(self, findings: Iterable[Findings], extra: Sequence[str], index: int = 0) -> None:
+        """Write the one table, or in a folder the file of recording `index`."""
+        if not self.paths:
+            self._format.write(sys.stdout.buffer, findings, extra)
+            return
+        with replacing(self.paths[index]) as draft, draft.open("wb") as file:
+            self._format.write(file, findings, extra)
+
+
+def names_folder(text: str, recordings: int) -> bool:
+    """A folder is one already, ends in a slash, or has no suffix and serves many recordings."""
+    path = Path(text)
+    if text == "-" or path.exists():
+        return path.is_dir()
+    return text.endswith(("/", os.sep)) or (recordings > 1 and not path.suffix)
+
+
+def paths_in(folder: Path, inputs: Sequence[Path], ending: str) -> list[Path]:
+    """A file for each input. Inputs of one name keep their folders and, if need be, suffixes."""
+    namesakes = defaultdict(list)
+    for path in inputs:
+        name = recording_name(path)
+        namesakes[_BIDS_MODALITY.sub("", name) if ending == _BIDS_ENDING else name].append(path)
+    outputs = {}
+    for name, paths in namesakes.items():
+        homes = [path.parent.resolve() for path in paths]
+        root = os.path.commonpath(homes)
+        for path, home in zip(paths, homes, strict=True):
+            stem = name if homes.count(home) == 1 else main_file(path).name
+            outputs[path] = folder / home.relative_to(root) / f"{stem}{ending}"
+    return [outputs[path] for path in inputs]
+
+
+def prepare_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Before any work: refuse outputs that would destroy something, and make their folders."""
+    paths = [path for path in outputs if path is not None and not _is_device(path)]
+    for path, count in Counter(path.resolve() for path in paths).items():
+        if count > 1:
+            raise ValueError(f"{path} would be written twice; give each output its own name")
+    if existing := [path for path in paths if path.exists()]:
+        sources = (file for path in inputs if path is not None for file in files_of(path))
+        taken = {_identity(file) for file in sources if file.exists()}
+        for path in existing:
+            if _identity(path) in taken:
+                raise ValueError(f"{path} belongs to the input, and will not be overwritten")
+            if path.is_dir():
+                raise ValueError(f"{path} is a folder; name a file")
+    for folder in {path.parent for path in paths}:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise ValueError(f"{folder} is not writable")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft that takes the place of `path` only if all goes well."""
+    if _is_device(path):
+        yield path
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _is_device(path: Path) -> bool:
+    """Such as /dev/null or a pipe, which can be written to but must not be replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino

@@ -1,0 +1,152 @@
+"""The live detector, run over one recording."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamhosd import Detector
+from streamhosd.arrays import Signal
+from streamhosd.recordings import Recording, open_recording
+from streamhosd.recordings.event_files import EventTable, Findings, event_table
+from streamhosd.recordings.gaps import GapFiller
+from streamhosd_services.dashboard.report import Chapter, Digest
+
+Tell = Callable[[int, str], None]
+"""Takes a log level and a line for the user."""
+
+_SILENCES = {
+    "learning": "the recording ended before a waveform was learned",
+    "tracking": "nothing in the recording matched the waveform",
+    "no-pattern": "no waveform recurs; another --preset, --band or --channels may find one",
+    "bad-signal": "the signal is flat or missing",
+}
+
+
+class Job(NamedTuple):
+    """What to do with one recording. It travels to the worker that does it."""
+
+    path: Path
+    reading: Mapping[str, Any]
+    """Arguments of `open_recording`."""
+    settings: Mapping[str, Any]
+    each_channel: bool = False
+    model: Path | None = None
+    save_model: Path | None = None
+    report: bool = False
+    threads: int = 1
+
+
+class _Lane:
+    """One detector, and the columns that it is fed."""
+
+    def __init__(self, job: Job, recording: Recording, columns: slice) -> None:
+        labels, units = recording.labels[columns], recording.units[columns]
+        self.channel = recording.indices[columns][0]
+        self.detector = _detector(job, recording.rate, len(labels))
+        self._columns = columns
+        name = recording.name + (f": {labels[0] or self.channel}" if job.each_channel else "")
+        self.digest = Digest(name, self.detector, labels, units) if job.report else None
+
+    def feed(self, piece: Signal | None) -> EventTable:
+        """Process a piece, or with None the end of the signal."""
+        detector = self.detector
+        output = detector.flush() if piece is None else detector.process(piece[:, self._columns])
+        if self.digest:
+            self.digest.add(output)
+        return event_table(output.events, self.channel)
+
+
+class Detection:
+    """One pass over a recording, which advances as its findings are read."""
+
+    def __init__(self, job: Job, tell: Tell, progress: Callable[[float], None]) -> None:
+        self._job, self._tell, self._progress = job, tell, progress
+        self._recording = recording = open_recording(
+            job.path, **job.reading, warn=partial(tell, logging.WARNING)
+        )
+        count = len(recording.labels)
+        groups = [slice(i, i + 1) for i in range(count)] if job.each_channel else [slice(count)]
+        try:
+            self._lanes = [_Lane(job, recording, columns) for columns in groups]
+        except ValueError as error:
+            raise ValueError(f"{job.path}: {error}") from error
+        settings = self._lanes[0].detector.settings
+        self._filler = GapFiller(settings.window, recording.rate)
+        self._latest_decision = math.ceil((settings.max_delay + settings.window) * recording.rate)
+        self.findings = Findings(str(job.path), recording.rate, recording.all_labels, self._run())
+        self.chapters: list[Chapter] = []
+        """For the report, once the findings have been read."""
+
+    def _run(self) -> Iterator[EventTable]:
+        count = 0
+        for table in self._in_order():
+            table["sample"], table["time"] = self._filler.locate(table["sample"])
+            count += len(table)
+            yield table
+        if self._job.save_model:
+            self._lanes[0].detector.save(self._job.save_model)
+        self.chapters = [lane.digest.finish() for lane in self._lanes if lane.digest]
+        self._summarize(count)
+
+    def _in_order(self) -> Iterator[EventTable]:
+        """Events by sample, then by channel. The latest wait for others that may precede them."""
+        waiting = event_table([])
+        with ThreadPoolExecutor(self._job.threads) as pool:
+            spread = pool.map if min(self._job.threads, len(self._lanes)) > 1 else map
+            for piece in self._pieces():
+                found = spread(partial(_Lane.feed, piece=piece), self._lanes)
+                waiting = np.concatenate([waiting, *found])
+                waiting = waiting[np.lexsort((waiting["channel"], waiting["sample"]))]
+                if piece is None:
+                    yield waiting
+                    return
+                settled = self._lanes[0].detector.position - self._latest_decision
+                ready = int(np.searchsorted(waiting["sample"], settled))
+                yield waiting[:ready]
+                waiting = waiting[ready:]
+                self._filler.forget_before(settled)
+
+    def _pieces(self) -> Iterator[Signal | None]:
+        recording = self._recording
+        for block in recording.blocks():
+            for piece in self._filler.fill(block):
+                self._progress(min(1.0, self._filler.rows / recording.length))
+                yield piece
+        yield None
+
+    def _summarize(self, count: int) -> None:
+        recording, path = self._recording, self._job.path
+        duration = timedelta(seconds=round(self._filler.rows / recording.rate))
+        self._tell(logging.INFO, f"{path}: {count} events in {duration} of {recording.describe()}")
+        detectors = [lane.detector for lane in self._lanes]
+        warnings = []
+        if bad := sum(detector.bad_samples for detector in detectors):
+            warnings.append(f"{bad} samples were missing or not finite, and hold no events")
+        if count == 0:
+            warnings.append(f"no events: {_SILENCES[detectors[0].state]}")
+        if self._job.report and self._filler.left_out:
+            warnings.append(self._filler.caveat("the report"))
+        for warning in warnings:
+            self._tell(logging.WARNING, f"{path}: {warning}")
+
+
+def _detector(job: Job, rate: float, channels: int) -> Detector:
+    if job.model is None:
+        return Detector(rate, channels, **job.settings)
+    detector = Detector.load(job.model)
+    if detector.channels != channels or not math.isclose(detector.rate, rate, rel_tol=0.01):
+        raise ValueError(
+            f"{job.model} was learned on {detector.channels} channel(s) at {detector.rate:g} Hz, "
+            f"not {channels} at {rate:g} Hz"
+        )
+    detector.rewind()
+    detector.tune(**job.settings)
+    detector.frozen = True
+    return detector

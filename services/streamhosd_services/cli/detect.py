@@ -1,0 +1,40 @@
+"""`streamhosd detect`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamhosd_services.cli.options import each_channel_option, output_options, recording_options
+from streamhosd_services.cli.settings_flags import settings_flags
+
+
+@settings_flags()
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
+@recording_options
+@each_channel_option
+@output_options
+@click.option(
+    "--save-model",
+    metavar="PATH",
+    help="Save what was learned: a file, or a folder for a file each.",
+)
+@click.option(
+    "--model",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Detect with a saved model, and learn nothing.",
+)
+@click.option(
+    "--threads", type=click.IntRange(1, 1024), metavar="N", help="By default one for each core."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
+def command(**arguments: Any) -> None:
+    """Run the live detector over recordings, and print their events as CSV.
+
+    FILES are WFDB, EDF, BDF, XDF, WAV, NPY or text. A bad file is reported and spoils no other.
+    """
+    from streamhosd_services.cli.detect_run import detect
+
+    if status := detect(**arguments):
+        raise click.exceptions.Exit(status)

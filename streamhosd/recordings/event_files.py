@@ -1,0 +1,104 @@
+"""Events written as CSV, as a BIDS events table, or as WFDB annotations, a batch at a time."""
+
+import csv
+import io
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamhosd.events import Event
+
+EventTable = NDArray[np.void]
+_ROW = np.dtype([*Event.__annotations__.items(), ("channel", int)])
+
+
+def event_table(events: Iterable[Event], channel: int = 0) -> EventTable:
+    """Events as the rows of an array, each with the index of the `channel` that it came from."""
+    return np.array([(*event, channel) for event in events], _ROW)
+
+
+class Findings(NamedTuple):
+    """The events of one recording."""
+
+    file: str
+    rate: float
+    labels: Sequence[str]
+    """Of all the channels in the file."""
+    tables: Iterable[EventTable]
+
+
+def write_csv(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str] = ()) -> None:
+    """Write one table. `extra` names the columns to add at its end: `channel`, `file` or both."""
+    _write_rows(out, ",", [[*Event._fields, *extra]])
+    for found in findings:
+        for table in found.tables:
+            rows = ([*cells, *more] for cells, more in _cells(table, found, extra))
+            _write_rows(out, ",", rows)
+
+
+def write_bids(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str] = ()) -> None:
+    """Write an events.tsv, in which each shape class of each stage is a trial type."""
+    fields = ["onset", "duration", "sample", "trial_type", *Event._fields[2:]]
+    _write_rows(out, "\t", [[*fields, *extra]])
+    for found in findings:
+        for table in found.tables:
+            rows = []
+            for (sample, time, component, label, *sizes), more in _cells(table, found, extra):
+                kind = f"component{component}" + ("" if label == "-1" else f"_label{label}")
+                rows.append([time, "0", sample, kind, component, label, *sizes, *more])
+            _write_rows(out, "\t", rows)
+
+
+# The MIT annotation format: 16-bit words of a 6-bit code and a 10-bit value. wfdb's writer needs
+# all annotations at once, at least one, and a file name of letters and digits.
+_NORMAL, _NOTE, _SKIP, _NUM, _SUB, _CHAN, _AUX = 1, 22, 59, 60, 61, 62, 63
+_LARGEST_VALUE = 1023
+
+
+def write_wfdb(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str] = ()) -> None:
+    """Write each event as a beat N, with the stage in `subtype` and the label + 1 in `num`."""
+    for found in findings:
+        note = f"## time resolution: {found.rate:.12g}".encode()
+        out.write(_word(_NOTE, 0) + _word(_AUX, len(note)) + note + bytes(len(note) % 2))
+        previous = 0
+        for table in found.tables:
+            for sample, _, component, label, _, _, channel in table.tolist():
+                if channel > 255:
+                    raise ValueError("WFDB annotations have room for 256 channels; write CSV")
+                step, previous = sample - previous, sample
+                if not 0 <= step <= _LARGEST_VALUE:
+                    out.write(_word(_SKIP, 0) + struct.pack("<hH", step >> 16, step & 0xFFFF))
+                    step = 0
+                fields = {_NORMAL: step, _SUB: component, _CHAN: channel, _NUM: label + 1}
+                out.write(b"".join(_word(code, value) for code, value in fields.items()))
+    out.write(_word(0, 0))
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _cells(
+    table: EventTable, found: Findings, extra: Sequence[str]
+) -> Iterator[tuple[list[str], list[str]]]:
+    for sample, time, component, label, score, amplitude, channel in table.tolist():
+        names = {"channel": found.labels[channel] or str(channel), "file": found.file}
+        cells = [str(sample), f"{time:.6f}", str(component), str(label)]
+        yield [*cells, f"{score:.6g}", f"{amplitude:.6g}"], [_as_text(names[key]) for key in extra]
+
+
+def _as_text(name: str) -> str:
+    """Keep a name on its line, and keep a spreadsheet from running it as a formula."""
+    if not name.isprintable():
+        name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _write_rows(out: BinaryIO, separator: str, rows: Iterable[Sequence[str]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+    out.write(text.getvalue().encode())
+    out.flush()
