@@ -1,6 +1,6 @@
-"""Send samples to a service and read what it publishes. Importing this does not load numba."""
+"""Feed a service, read what it publishes, and steer it. Importing this does not load numba."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +12,7 @@ from streamhosd import wire
 from streamhosd.keys import Keys
 from streamhosd.sockets import Sockets, bound_endpoint
 
-__all__ = ["Keys", "Message", "Producer", "Subscriber"]
+__all__ = ["Keys", "Message", "Producer", "Subscriber", "control"]
 
 
 class Producer:
@@ -68,7 +68,7 @@ class Producer:
         if rows.ndim not in (1, 2) or rows.dtype.kind not in "iufc":
             raise ValueError("samples must be numbers in the shape (n,) or (n, channels)")
         rows = rows[:, None] if rows.ndim == 1 else rows
-        wire.check_channels(rows.shape[1])
+        wire.check_channels(rows.shape[1], self.rate)
         self._channels = rows.shape[1]
         most = wire.MAX_MESSAGE_BYTES // 2 // (rows.itemsize * self._channels)
         for start in range(0, len(rows), most):
@@ -182,6 +182,35 @@ class Subscriber:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def control(
+    verb: str,
+    endpoint: str = wire.DEFAULT_CONTROL,
+    *,
+    stream: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    keys: Keys | None = None,
+    timeout: float = 10.0,
+) -> dict[str, Any]:
+    """Send one request to a service's control socket, and return its reply.
+
+    Raises `ValueError` if the service refuses it, and `TimeoutError` if none answers.
+    """
+    request = {"v": wire.VERSION, "verb": verb, "stream": stream, "settings": settings}
+    with Sockets(keys) as sockets:
+        socket = sockets.connect(zmq.REQ, endpoint, linger=0)
+        with suppress(zmq.Again):  # A failed handshake leaves nobody to send to.
+            socket.send(wire.pack(request), zmq.NOBLOCK)
+        if not socket.poll(_milliseconds(timeout)):
+            raise TimeoutError(
+                f"no answer from {endpoint} within {timeout:g} s: "
+                "is a service there with --control, and does it allow this key?"
+            )
+        reply = wire.unpack_reply(socket.recv())
+    if not reply["ok"]:
+        raise ValueError(reply["error"])
+    return reply
 
 
 def _prefix(kind: str, stream: str | None) -> bytes:

@@ -42,7 +42,7 @@ class Sockets:
 
     def bind(self, kind: int, endpoint: str, **options: int) -> Socket:
         """Listen on `endpoint`: on loopback, behind keys, or because `insecure` says so."""
-        scheme, address = _split(endpoint)
+        scheme, address = split_endpoint(endpoint)
         if self._keys is not None:
             if self._doorman is None:
                 raise ValueError(
@@ -65,7 +65,7 @@ class Sockets:
 
     def connect(self, kind: int, endpoint: str, **options: int) -> Socket:
         """Connect to `endpoint`, now or whenever it comes up."""
-        _split(endpoint)
+        split_endpoint(endpoint)
         opened = self._open(kind, endpoint, options)
         if self._keys is not None:
             if self._keys.server is None:
@@ -130,7 +130,8 @@ class _Doorman:
         self._authenticator.stop()
 
 
-def _split(endpoint: str) -> tuple[str, str]:
+def split_endpoint(endpoint: str) -> tuple[str, str]:
+    """Return the scheme and the address of a well-formed endpoint."""
     scheme, _, address = endpoint.partition("://")
     if scheme == "ipc" and not zmq.has("ipc"):
         raise ValueError("ipc:// is not available on this system; use tcp://127.0.0.1:PORT")

@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 
 VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+DEFAULT_CONTROL = "tcp://127.0.0.1:5558"
 SERVICE = "_service"
 """The stream under which the service reports on itself."""
 PUBLISHED_KINDS = ("event", "signal", "model", "status")
+VERBS = ("status", "freeze", "resume", "reset", "set", "save")
 STATES = ("waiting", "learning", "tracking", "no-pattern", "bad-signal", "lost")
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 MAX_CHANNELS = 1024
+MIN_RATE = 0.01
 MAX_RATE = 1_000_000
+MAX_VALUES_PER_SECOND = 32_000_000
 MAX_NAME_LENGTH = 200
 
 _MAX_KEYS = 64
@@ -78,15 +82,19 @@ def check_name(name: object) -> str:
 
 def check_rate(rate: Any) -> float:
     """Return `rate` if it is within the limits."""
-    if type(rate) not in (int, float) or not 0 < rate <= MAX_RATE:
-        raise ProtocolError(f"rate must be above 0 and at most {MAX_RATE} Hz, not {_show(rate)}")
+    if type(rate) not in (int, float) or not MIN_RATE <= rate <= MAX_RATE:
+        raise ProtocolError(f"rate must be from {MIN_RATE} to {MAX_RATE} Hz, not {_show(rate)}")
     return float(rate)
 
 
-def check_channels(count: int) -> None:
-    """Refuse a number of channels that is beyond the limits."""
+def check_channels(count: int, rate: float) -> None:
+    """Refuse a number of channels that is beyond the limits, alone or at this rate."""
     if not 0 < count <= MAX_CHANNELS:
         raise ProtocolError(f"a stream must have 1 to {MAX_CHANNELS} channels, not {count}")
+    if count * rate > MAX_VALUES_PER_SECOND:
+        raise ProtocolError(
+            f"{count} channels at {rate:g} Hz are above {MAX_VALUES_PER_SECOND} values a second"
+        )
 
 
 def encode(kind: str, stream: str, seq: int, fields: Mapping[str, object]) -> tuple[bytes, bytes]:
@@ -117,10 +125,15 @@ def unpack(frame: bytes) -> dict[str, Any]:
     )
 
 
+def unpack_reply(frame: bytes) -> dict[str, Any]:
+    """Return the map in a frame from a service, with its arrays restored."""
+    return _unpack_map(frame, object_hook=_restore_array)
+
+
 def decode(frames: Sequence[bytes]) -> tuple[str, dict[str, Any]]:
-    """Return the kind and the map of a message from a service, with its arrays restored."""
+    """Return the kind and the map of a message from a service."""
     _check_frames(frames)
-    body = _unpack_map(frames[1], object_hook=_restore_array)
+    body = unpack_reply(frames[1])
     if type(body.get("stream")) is not str:
         raise ProtocolError("the message names no stream")
     _check_seq(body)
@@ -138,11 +151,12 @@ def decode_samples(frames: Sequence[bytes]) -> Samples:
         t0 = body.get("t0")
         if t0 is not None and (type(t0) not in (int, float) or not abs(t0) < 1e20):
             raise ProtocolError(f"t0 must be a finite time, not {_show(t0)}")
+        rate = check_rate(body.get("rate"))
         return Samples(
             stream,
             _check_seq(body),
-            check_rate(body.get("rate")),
-            _sample_rows(body.get("samples")),
+            rate,
+            _sample_rows(body.get("samples"), rate),
             None if t0 is None else float(t0),
             _texts(body, "labels"),
             _texts(body, "units"),
@@ -200,13 +214,13 @@ def _texts(body: Mapping[str, Any], key: str) -> Sequence[str]:
     raise ProtocolError(f"{key} must be a list of texts of at most {MAX_NAME_LENGTH} characters")
 
 
-def _sample_rows(packed: object) -> NDArray[Any]:
+def _sample_rows(packed: object, rate: float) -> NDArray[Any]:
     samples = _unpack_array(packed)
     if samples.ndim == 1:
         return samples[:, None]
     if samples.ndim != 2:
         raise ProtocolError(f"samples must have the shape [n, channels], not {list(samples.shape)}")
-    check_channels(samples.shape[1])
+    check_channels(samples.shape[1], rate)
     return samples
 
 

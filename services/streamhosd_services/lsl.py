@@ -10,6 +10,9 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+OWN_SOURCE_ID = "streamhosd-out:"
+"""How the source ids of a service's outlets begin, so that no input takes them for a signal."""
+
 # liblsl answers any flaw in this text by falling back to multicast on the whole network, so it is
 # never built from a user's words. KnownPeers makes it find more than the newest outlet.
 _LOOPBACK_CONFIG = """\

@@ -1,0 +1,72 @@
+"""`streamhosd serve`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamhosd_services.cli.key_flags import key_flags
+from streamhosd_services.cli.options import Positive, channels_option, each_channel_option
+from streamhosd_services.cli.settings_flags import settings_flags
+from streamhosd_services.cli.signals import stop_on_signal
+
+_PATH = click.Path(path_type=Path)
+_COUNT = click.IntRange(min=1)
+
+
+@settings_flags()
+@click.command()
+@click.option("--input", "inputs", multiple=True, metavar="SOURCE", help="Repeatable; see above.")
+@click.option("--publish", metavar="ENDPOINT", help="Where to.  [default: tcp://127.0.0.1:5556]")
+@click.option(
+    "--config", "file", type=_PATH, metavar="FILE", help="A TOML file; flags win over it."
+)
+@click.option("--check", is_flag=True, help="Check the configuration, and exit.")
+@channels_option
+@each_channel_option
+@click.option("--lsl-out", is_flag=True, help="Also send markers and components over LSL.")
+@click.option("--lsl-local", is_flag=True, help="Keep LSL traffic on this machine.")
+@click.option("--event-log", type=_PATH, metavar="FILE", help="Append events: .csv, or JSON lines.")
+@click.option("--state", type=_PATH, metavar="DIR", help="Keep checkpoints, and resume from them.")
+@click.option("--checkpoint-every", type=Positive(), metavar="S", help="How often.  [default: 30]")
+@click.option("--control", metavar="ENDPOINT", help="Take commands, as on tcp://127.0.0.1:5558.")
+@click.option("--metrics", metavar="[HOST:]PORT", help="Serve /metrics and /health.")
+@click.option("--threads", type=_COUNT, metavar="N", help="For detectors.  [default: all cores]")
+@click.option("--max-streams", type=_COUNT, metavar="N", help="Refuse more.  [default: 2048]")
+@click.option(
+    "--retire-after", type=Positive(), metavar="S", help="Drop a silent stream.  [default: 600]"
+)
+@key_flags(binds=True, connects=True)
+def command(
+    file: Path | None,
+    check: bool,
+    channels: list[str] | None,
+    each_channel: bool,
+    settings: dict[str, Any],
+    **flags: Any,
+) -> None:
+    """Detect on live streams, and publish events, signals, models and status on ZeroMQ.
+
+    \b
+    SOURCE is one of:
+      lsl:name=ECG        also type= and source_id=, joined by commas; as= renames it
+      zmq-sub:ENDPOINT    connect to a producer's PUB socket
+      zmq-pull:ENDPOINT   listen for any number of producers, without loss
+    """
+    from streamhosd_services.detector.config import load_config, parse_config
+
+    per_stream = settings | _given({"channels": channels, "each_channel": each_channel})
+    values = _given(flags) | {"defaults": per_stream}
+    config = parse_config(values) if file is None else load_config(file, values)
+    if check:
+        click.echo(config.model_dump_json(indent=2, exclude_defaults=True))
+        return
+
+    from streamhosd_services.detector.service import Service
+
+    with Service(config) as service, stop_on_signal(service.stop):
+        service.run()
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value not in (None, False, ())}

@@ -1,0 +1,1 @@
+"""The service: sources in, a detector per stream, sinks out."""

@@ -1,0 +1,119 @@
+"""`--state`: a folder with one checkpoint per detector."""
+
+import hashlib
+import logging
+import re
+import tempfile
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from streamhosd.online.detector import Detector
+from streamhosd_services.notices import Notices
+
+log = logging.getLogger(__name__)
+
+_WRITERS = 4
+
+
+class Checkpoints:
+    """Writes in the background, so that a slow disk delays no event."""
+
+    def __init__(self, folder: Path, notices: Notices) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise ValueError(f"cannot write checkpoints in {folder}: {error.strerror}") from None
+        for unfinished in folder.glob(".*.partial"):  # Left by a kill in mid-write.
+            unfinished.unlink(missing_ok=True)
+        self._folder = folder
+        self._notices = notices
+        self._writers = ThreadPoolExecutor(_WRITERS, "checkpoint")
+        self._writing: dict[str, Future[bool]] = {}
+        self._not_ours: set[str] = set()
+        self.is_failing = False
+
+    def path(self, stream: str) -> Path:
+        """A name that is safe on any file system; the digest tells apart what it blurs."""
+        readable = re.sub(r"[^A-Za-z0-9_-]", "_", stream)[:60].lstrip("-")
+        digest = hashlib.sha256(stream.encode()).hexdigest()[:12]
+        return self._folder / f"{readable}-{digest}.npz"
+
+    def restore(self, stream: str, fresh: Detector, is_complex: bool, notices: Notices) -> Detector:
+        """Return the stream's saved detector if it can stand in for `fresh`, or else `fresh`."""
+        if stream in self._writing:
+            self._writing.pop(stream).result()
+        path = self.path(stream)
+        try:
+            saved = Detector.load(path)
+            _adapt(saved, fresh, is_complex)
+        except FileNotFoundError:
+            return fresh
+        except (ValueError, OSError) as error:
+            notices.tell(f"learning anew, since {error}; {self._set_aside(stream)}")
+            return fresh
+        saved.rewind()
+        log.info("%s: resumed from %s%s", stream, path, ", frozen" if saved.frozen else "")
+        return saved
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a save that can wait should, since each holds a copy of a detector."""
+        self._writing = {name: job for name, job in self._writing.items() if not job.done()}
+        return len(self._writing) >= 2 * _WRITERS
+
+    def save(self, stream: str, detector: Detector) -> None:
+        """Begin to write `detector`, which the caller must leave alone until `finish`."""
+        earlier = self._writing.get(stream)
+        self._writing[stream] = self._writers.submit(self._write, stream, detector, earlier)
+
+    def finish(self) -> bool:
+        """Wait for the writes that are under way, and return whether they all succeeded."""
+        outcomes = [job.result() for job in self._writing.values()]
+        self._writing.clear()
+        return all(outcomes)
+
+    def close(self) -> None:
+        self._writers.shutdown()
+
+    def _write(self, stream: str, detector: Detector, earlier: Future[bool] | None) -> bool:
+        if earlier is not None:
+            wait([earlier])
+        if stream in self._not_ours:
+            return False
+        try:
+            detector.save(self.path(stream))
+        except OSError as error:
+            self._notices.tell(f"cannot write a checkpoint in {self._folder}: {error.strerror}")
+            self.is_failing = True
+            return False
+        self.is_failing = False
+        return True
+
+    def _set_aside(self, stream: str) -> str:
+        path = self.path(stream)
+        names = (path.with_name(f"{path.name}.set-aside-{number}") for number in count(1))
+        try:
+            kept = path.rename(next(name for name in names if not name.exists()))
+        except OSError as error:
+            self._not_ours.add(stream)
+            return f"{path} cannot be set aside ({error.strerror}), so this stream is not saved"
+        return f"the checkpoint is set aside as {kept}"
+
+
+def _adapt(saved: Detector, fresh: Detector, is_complex: bool) -> None:
+    """Give `saved` the settings of `fresh`, or raise `ValueError` if it is for another job."""
+    if (saved.rate, saved.channels) != (fresh.rate, fresh.channels):
+        raise ValueError(
+            f"the checkpoint is for {saved.channels} channels at {saved.rate:g} Hz, "
+            f"not {fresh.channels} at {fresh.rate:g} Hz"
+        )
+    if np.iscomplexobj(saved.model()[0].waveform) != is_complex:
+        raise ValueError(f"the checkpoint is not for {'complex' if is_complex else 'real'} samples")
+    try:
+        saved.tune(**fresh.settings.model_dump())
+    except ValueError as error:
+        raise ValueError(f"the checkpoint has other settings ({error})") from None

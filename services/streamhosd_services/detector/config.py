@@ -1,0 +1,175 @@
+"""What a service is to do, from flags, a TOML file or a dictionary."""
+
+import codecs
+import tomllib
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationError,
+)
+
+from streamhosd import wire
+from streamhosd.settings import Seconds, Settings, parse_settings
+from streamhosd.sockets import split_endpoint
+from streamhosd_services.sources import check_source
+
+_STREAM_KEYS = ("channels", "each_channel", *Settings.model_fields)
+_PATH_KEYS = ("state", "event_log", "key", "server_key", "allow")
+
+
+def _check_endpoint(endpoint: str) -> str:
+    split_endpoint(endpoint)
+    return endpoint
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _host_and_port(value: object) -> tuple[str, int]:
+    host, _, port = str(value).rpartition(":")
+    if not (port.isdecimal() and int(port) < 2**16):
+        raise ValueError(f"{value!r} is not a PORT or HOST:PORT")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
+SourceText = Annotated[str, AfterValidator(check_source)]
+
+
+class StreamOptions(NamedTuple):
+    """How one stream is listened to."""
+
+    settings: Settings
+    channels: list[str | int] | None
+    each_channel: bool
+
+
+class Config(BaseModel):
+    """The keys of the TOML file. docs/operation.md describes each."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    inputs: Annotated[list[SourceText], BeforeValidator(_as_list)]
+    publish: Endpoint = wire.DEFAULT_ENDPOINT
+    control: Endpoint | None = None
+    metrics: Annotated[tuple[str, int], BeforeValidator(_host_and_port)] | None = None
+    state: Path | None = None
+    checkpoint_every: Seconds = 30.0
+    event_log: Path | None = None
+    lsl_out: StrictBool = False
+    lsl_local: StrictBool = False
+    key: Path | None = None
+    server_key: Path | None = None
+    allow: Annotated[list[Path], BeforeValidator(_as_list)] = []
+    insecure: StrictBool = False
+    threads: Annotated[StrictInt, Field(ge=1, le=1024)] | None = None
+    max_streams: Annotated[StrictInt, Field(ge=1)] = 2048
+    retire_after: Annotated[float, Field(gt=0)] = 600.0
+    defaults: dict[str, Any] = {}
+    streams: dict[str, dict[str, Any]] = {}
+
+    def options_for(self, stream: str) -> StreamOptions:
+        """The defaults, under the table of that name or else the first whose pattern fits."""
+        fitting = (table for key, table in self.streams.items() if fnmatchcase(stream, key))
+        table = self.streams[stream] if stream in self.streams else next(fitting, {})
+        return _stream_options(self.defaults | table)
+
+
+def parse_config(values: Mapping[str, Any]) -> Config:
+    """Return the configuration, or raise a `ValueError` whose one line names the mistake."""
+    for key in values:
+        if key in _STREAM_KEYS:
+            raise ValueError(f"{key!r} belongs under [defaults] or [streams.NAME]")
+    _check_keys(values, Config.model_fields)
+    if not values.get("inputs"):
+        raise ValueError("no input: give --input SOURCE, or inputs = [...] in the configuration")
+    try:
+        config = Config.model_validate(dict(values))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(part for part in problem["loc"] if isinstance(part, str))
+        raise ValueError(f"{place}: {problem['msg'].removeprefix('Value error, ')}") from None
+    for source in config.inputs:
+        if config.inputs.count(source) > 1 and not source.endswith("*"):
+            raise ValueError(f"the input {source} is given twice")
+    tables = [(f"streams.{name}", table) for name, table in config.streams.items()]
+    for title, table in [("defaults", config.defaults), *tables]:
+        try:
+            _stream_options(config.defaults | table)
+        except ValueError as error:
+            raise ValueError(f"[{title}] {error}") from None
+    return config
+
+
+def load_config(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read a TOML file, whose relative paths start at its own folder. `overrides` win over it."""
+    path, overrides = Path(path), overrides or {}
+    try:
+        values = tomllib.loads(_decode(path.read_bytes()))
+        for key in values.keys() & _PATH_KEYS:
+            values[key] = _beside(path, values[key])
+        if isinstance(values.get("defaults"), dict):
+            overrides = {
+                **overrides,
+                "defaults": values["defaults"] | overrides.get("defaults", {}),
+            }
+        elif "defaults" in values:
+            raise ValueError("defaults must be a table: [defaults]")
+        return parse_config({**values, **overrides})
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file in that encoding") from None
+
+
+def _beside(file: Path, value: object) -> object:
+    if isinstance(value, list):
+        return [_beside(file, each) for each in value]
+    if value == "":
+        raise ValueError("a path is empty; leave its key out instead")
+    return file.parent / Path(value).expanduser() if isinstance(value, str) else value
+
+
+def _check_keys(values: Mapping[str, Any], known: Collection[str]) -> None:
+    for key in values:
+        if key in known:
+            continue
+        if key in Config.model_fields:
+            raise ValueError(f"{key!r} belongs at the top of the file, above the first table")
+        close = get_close_matches(key.lower(), known, n=1)
+        raise ValueError(
+            f"unknown key {key!r}" + (f", did you mean {close[0]!r}?" if close else "")
+        )
+
+
+def _stream_options(table: Mapping[str, Any]) -> StreamOptions:
+    _check_keys(table, _STREAM_KEYS)
+    settings = dict(table)
+    channels, each_channel = settings.pop("channels", None), settings.pop("each_channel", False)
+    if isinstance(channels, str):
+        channels = [name.strip() for name in channels.split(",")]
+    is_list = isinstance(channels, list) and all(type(name) in (str, int) for name in channels)
+    if channels is not None and not (is_list and channels):
+        raise ValueError(f"channels must be a list of labels or indices, not {channels!r}")
+    if not isinstance(each_channel, bool):
+        raise ValueError(f"each_channel must be true or false, not {each_channel!r}")
+    return StreamOptions(parse_settings(settings), channels, each_channel)

@@ -1,0 +1,159 @@
+"""One input stream, from its chunks to rows for its detectors."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamhosd import wire
+from streamhosd.channels import select_channels
+from streamhosd.online.detector import Detector
+from streamhosd_services.detector.config import StreamOptions
+from streamhosd_services.detector.lag import Lag
+from streamhosd_services.detector.track import Block, Tally, Track
+from streamhosd_services.notices import Notices
+from streamhosd_services.sources.base import Chunk
+from streamhosd_services.sources.stream_time import Faults, Timeline
+
+_LOST_SECONDS = 2.0
+_VALUES_PER_BLOCK = 2**20
+
+
+class Format(NamedTuple):
+    """What cannot change without new detectors."""
+
+    rate: float
+    channels: int
+    is_complex: bool
+
+    @classmethod
+    def of(cls, chunk: Chunk) -> "Format":
+        return cls(chunk.rate, chunk.samples.shape[1], chunk.samples.dtype.kind == "c")
+
+    def __str__(self) -> str:
+        return f"{self.channels} {'complex ' * self.is_complex}channels at {self.rate:g} Hz"
+
+
+@dataclass
+class History:
+    """What a stream keeps when it comes back in another format."""
+
+    notices: Notices
+    faults: Faults = field(default_factory=Faults)
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    messages: int = 0
+    refused_messages: int = 0
+
+
+class Layout:
+    """Which of a stream's channels are used, and under which names. Raises `ValueError`."""
+
+    def __init__(self, first: Chunk, options: StreamOptions) -> None:
+        count = first.samples.shape[1]
+        labels, units = _one_each(first.labels, count), _one_each(first.units, count)
+        chosen = select_channels(options.channels, labels, count)
+        self.columns = None if chosen == tuple(range(count)) else list(chosen)
+        self.labels = [labels[index] or str(index) for index in chosen]
+        self.units = [units[index] for index in chosen]
+        self.parts = {first.stream: slice(None)}
+        """For each published name, its share of the chosen channels."""
+        if options.each_channel:
+            distinct = len(set(self.labels)) == len(chosen)
+            names = self.labels if distinct else map(str, chosen)
+            self.parts = {f"{first.stream}:{n}": slice(i, i + 1) for i, n in enumerate(names)}
+
+
+class Feed:
+    """`now` is `time.monotonic`, and `awake` is the hub's clock of that name."""
+
+    def __init__(
+        self,
+        first: Chunk,
+        source: str,
+        layout: Layout,
+        detectors: Sequence[Detector],
+        history: History,
+        first_sample: int,
+    ) -> None:
+        self.name, self.source, self.format = first.stream, source, Format.of(first)
+        self.history = history
+        history.tallies = {name: history.tallies.get(name, Tally()) for name in layout.parts}
+        self.tracks = [
+            Track(
+                name, detector, part, layout.labels[part], layout.units[part], history.tallies[name]
+            )
+            for (name, part), detector in zip(layout.parts.items(), detectors, strict=True)
+        ]
+        settings = detectors[0].settings
+        fill = round(2 * settings.window * first.rate)
+        self.timeline = Timeline(first.rate, fill, history.faults, history.notices, first_sample)
+        self.lag = Lag()
+        self.clock_offset: float | None = None
+        self.is_lost = False
+        self.heard = 0.0
+        self._interval = 0.0
+        self._columns = layout.columns
+        self._width = len(layout.labels)
+        self._horizon = 4 * fill + round(2 * settings.max_delay * first.rate)
+
+    def push(self, chunk: Chunk, now: float, awake: float) -> None:
+        self.history.messages += 1
+        if self._columns is not None and len(chunk.samples):
+            chunk = chunk._replace(samples=chunk.samples[:, self._columns])
+        ledger, faults = self.timeline.ledger, self.history.faults
+        position, jumps = ledger.position, faults.jumps
+        self.timeline.push(chunk)
+        duration = len(chunk.samples) / self.format.rate
+        if not duration:
+            return
+        if self.is_lost or faults.jumps != jumps:
+            self.is_lost = False
+            self.lag.restart()
+        self._interval = min(awake - self.heard, duration) if self.heard else 0.0
+        self.heard = awake
+        self.clock_offset = chunk.clock_offset
+        if ledger.position != position:
+            # LSL hands over all that has piled up as one chunk.
+            self.lag.note(now, ledger.newest_time, 0.0 if chunk.stamps is None else duration)
+
+    def drain(self) -> None:
+        self.timeline.drain()
+        if math.isinf(self.lag.offset):
+            self.lag.note(time.monotonic(), self.timeline.ledger.newest_time, 0.0)
+
+    def is_silent(self, awake: float) -> bool:
+        """A source that sends long chunks is given the time that they take."""
+        return awake - self.heard > max(_LOST_SECONDS, 1.0 + 1.25 * self._interval)
+
+    def take_blocks(self) -> list[Block]:
+        """Return what the timeline has ready, joined into as few calls as memory allows."""
+        ready, self.timeline.ready = self.timeline.ready, []
+        only = ready[0] if len(ready) == 1 else 0
+        if not isinstance(only, int) and only.size <= _VALUES_PER_BLOCK:
+            return [Block(only, False)]
+        blocks: list[Block] = []
+        for is_filling, group in groupby(ready, key=lambda item: isinstance(item, int)):
+            items: list[Any] = list(group)
+            if is_filling:
+                rows = np.broadcast_to(np.nan, (sum(items), self._width))
+            else:
+                rows = np.concatenate(items)
+            blocks += self._cut(Block(rows, is_filling))
+        return blocks
+
+    def forget_the_past(self) -> None:
+        ledger = self.timeline.ledger
+        ledger.forget_before(ledger.position - self._horizon)
+
+    def _cut(self, block: Block) -> Iterator[Block]:
+        most = _VALUES_PER_BLOCK // self._width
+        for start in range(0, len(block.rows), most):
+            yield Block(block.rows[start : start + most], block.is_filling)
+
+
+def _one_each(texts: Sequence[str], count: int) -> list[str]:
+    return [*map(wire.printable, texts[:count]), *[""] * (count - len(texts))]

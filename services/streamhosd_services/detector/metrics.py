@@ -1,0 +1,140 @@
+"""`--metrics`: Prometheus metrics at /metrics, and a health check at /health."""
+
+import socket
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import TCPServer
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamhosd import wire
+from streamhosd.sockets import is_loopback
+
+Statuses = Mapping[str, Mapping[str, Any]]
+"""The latest status by stream, that of `_service` included."""
+
+_COUNTERS = {
+    "events": "Events published.",
+    "samples": "Samples processed.",
+    "messages": "Messages taken in.",
+    "gaps": "Holes in the stream.",
+    "lost_samples": "Samples that never came.",
+    "bad_samples": "Values that came as NaN or infinity.",
+    "lost_messages": "Steps missing from the producer's seq.",
+    "refused_messages": "Messages that broke the protocol or a limit.",
+    "duplicates": "Messages that had come before.",
+    "jumps": "Times that the source's clock started anew.",
+}
+_GAUGES = {
+    "lag": ("lag_seconds", "How far the service is behind the source."),
+    "event_rate": ("event_rate_hertz", "Events per second."),
+    "measured_rate": ("sampling_rate_hertz", "Samples per second, by the stamps."),
+    "frozen": ("frozen", "1 while learning is paused."),
+}
+
+
+class MetricsServer:
+    """Answers from threads of its own, so a service that hangs is seen to hang.
+
+    `ailment` returns what is wrong with the service, or nothing.
+    """
+
+    def __init__(
+        self,
+        address: tuple[str, int],
+        insecure: bool,
+        statuses: Callable[[], Statuses],
+        ailment: Callable[[], str],
+    ) -> None:
+        host, port = address
+        if not (insecure or is_loopback(host)):
+            raise ValueError(
+                f"metrics on {host} are open to the network, and keys do not cover them: "
+                "accept that with --insecure"
+            )
+        registry = CollectorRegistry()
+        registry.register(_StatusCollector(statuses))
+        ProcessCollector(registry=registry)
+        try:
+            self._server = _Server(address, registry, ailment)
+        except OSError as error:
+            raise ValueError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._server.server_address[1]}"
+        threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True).start()
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class _StatusCollector(Collector):
+    def __init__(self, statuses: Callable[[], Statuses]) -> None:
+        self._statuses = statuses
+
+    def collect(self) -> Iterator[Metric]:
+        streams = dict(self._statuses())
+        service = streams.pop(wire.SERVICE)
+        yield GaugeMetricFamily("streamhosd_streams", "Streams held.", service["streams"])
+        for key in ("received", "refused"):
+            text = f"Messages {key}, over all inputs."
+            name = f"streamhosd_service_{key}_messages"
+            yield CounterMetricFamily(name, text, service[f"{key}_messages"])
+        for key, text in _COUNTERS.items():
+            counter = CounterMetricFamily(f"streamhosd_{key}", text, labels=["stream"])
+            for stream, status in streams.items():
+                counter.add_metric([stream], status[key])
+            yield counter
+        for key, (name, text) in _GAUGES.items():
+            gauge = GaugeMetricFamily(f"streamhosd_{name}", text, labels=["stream"])
+            for stream, status in streams.items():
+                gauge.add_metric([stream], float(status[key]))
+            yield gauge
+        text = "1 for the state that a stream is in."
+        gauge = GaugeMetricFamily("streamhosd_state", text, labels=["stream", "state"])
+        for stream, status in streams.items():
+            for state in wire.STATES:
+                gauge.add_metric([stream, state], float(status["state"] == state))
+        yield gauge
+
+
+class _Server(ThreadingHTTPServer):
+    def __init__(
+        self, address: tuple[str, int], registry: CollectorRegistry, ailment: Callable[[], str]
+    ) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+        self.registry, self.ailment = registry, ailment
+        super().__init__(address, _Handler)
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # HTTPServer would ask DNS for its own name, and wait.
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 10
+
+    def do_GET(self) -> None:
+        route = self.path.partition("?")[0]
+        if route == "/metrics":
+            self._reply(HTTPStatus.OK, generate_latest(self.server.registry))
+        elif route != "/health":
+            self._reply(HTTPStatus.NOT_FOUND, b"the routes are /metrics and /health\n")
+        elif ailment := self.server.ailment():
+            self._reply(HTTPStatus.SERVICE_UNAVAILABLE, f"{ailment}\n".encode())
+        else:
+            self._reply(HTTPStatus.OK, b"ok\n")
+
+    def log_message(self, *_: Any) -> None:
+        """A probe every few seconds is not worth a line."""
+
+    def _reply(self, status: HTTPStatus, body: bytes) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)

@@ -1,0 +1,1 @@
+"""Where results go: a ZeroMQ socket, LSL outlets and a file."""

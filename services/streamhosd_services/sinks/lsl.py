@@ -1,0 +1,66 @@
+"""`--lsl-out`: a stream's events and components as two LSL streams that LabRecorder can record."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamhosd.arrays import Signal, Singles
+from streamhosd_services.lsl import OWN_SOURCE_ID, load_pylsl, open_outlet
+from streamhosd_services.sources.stream_time.ledger import Ledger
+
+
+class LslOutlets:
+    """The outlets of one input stream.
+
+    With a detector per channel, all of them share the pair: liblsl has only 32 ports that every
+    resolver looks at.
+    """
+
+    def __init__(
+        self, stream: str, rate: float, labels: Sequence[str], units: Sequence[str], detectors: int
+    ) -> None:
+        self._pylsl = load_pylsl()
+        name = f"{stream}-events"
+        self._markers = open_outlet(
+            name, "Markers", OWN_SOURCE_ID + name, 0, ["event"], (), "string"
+        )
+        name = f"{stream}-components"
+        self._components = open_outlet(
+            name, "Components", OWN_SOURCE_ID + name, rate, labels, units
+        )
+        self._queued: list[list[Singles]] = [[] for _ in range(detectors)]
+        self._position = 0
+
+    @property
+    def is_recorded(self) -> bool:
+        return bool(self._markers.have_consumers() or self._components.have_consumers())
+
+    def offset_from(self, monotonic_offset: float) -> float:
+        """Turn an offset to `time.monotonic` into one to LSL's clock."""
+        return float(monotonic_offset + self._pylsl.local_clock() - time.monotonic())
+
+    def mark(self, text: str, stamp: float) -> None:
+        self._markers.push_sample([text], stamp)
+
+    def queue(self, detector: int, components: Signal) -> None:
+        """Take one detector's next rows, (m, components, channels)."""
+        if len(components):
+            with np.errstate(over="ignore"):
+                real = np.ascontiguousarray(components).view(np.float64).astype(np.float32)
+            self._queued[detector].append(real.reshape(len(real), -1))
+
+    def push(self, ledger: Ledger, offset: float) -> None:
+        """Send the rows that all detectors have delivered, each under a stamp of its own."""
+        if not all(self._queued):
+            return
+        columns = [np.concatenate(parts) for parts in self._queued]
+        count = min(map(len, columns))
+        self._queued = [[rows[count:]] if len(rows) > count else [] for rows in columns]
+        rows = np.hstack([rows[:count] for rows in columns])
+        first, self._position = self._position, self._position + count
+        for span in ledger.spans(first, self._position):
+            stamps = span.time + offset + span.period * np.arange(span.stop - span.start)
+            self._components.push_chunk(
+                rows[span.start - first : span.stop - first], stamps.tolist()
+            )

@@ -1,0 +1,195 @@
+"""The input `lsl:`. liblsl only offers blocking calls, so each input has a thread."""
+
+import logging
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from streamhosd import wire
+from streamhosd_services.lsl import OWN_SOURCE_ID, channel_texts, load_pylsl, parse_query
+from streamhosd_services.sources.base import Chunk, Refusal, Source
+
+log = logging.getLogger(__name__)
+
+_RESOLVE_SECONDS = 1.0  # Any shorter, and the older of two outlets on a host is missed.
+_SILENCE_SECONDS = 3.0
+_BACKLOG_BYTES = 256 * 2**20
+_CHUNK_OVERHEAD_BYTES = 512
+_VALUES_PER_PULL = 2**16
+
+
+def parse_input_query(text: str) -> dict[str, str]:
+    """Return what to look for, and under `as` the name to publish it by, if one is given."""
+    query = parse_query(text, ("name", "type", "source_id", "as"))
+    if "as" in query:
+        wire.check_name(query["as"])
+    if query.keys() == {"as"}:
+        raise ValueError(f"lsl:{text} needs name=, type= or source_id= too")
+    return query
+
+
+class LslSource(Source):
+    """Follows the one LSL stream that matches a query, through all its restarts."""
+
+    has_one_stream = True
+
+    def __init__(self, query: str) -> None:
+        self.name = f"lsl:{query}"
+        self.endpoint = query
+        self._query = parse_input_query(query)
+        self._alias = self._query.pop("as", None)
+        self._pylsl = load_pylsl()
+        self._backlog = _Backlog()
+        self.pollable = self._backlog.fileno()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
+        self._thread.start()
+
+    def read(self) -> list[Chunk | Refusal]:
+        return self._backlog.take()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def close(self) -> None:
+        self.stop()
+        self._thread.join()
+        self._backlog.close()
+
+    def _run(self) -> None:
+        log.info("%s: looking for the stream", self.name)
+        while not self._stopping.is_set():
+            try:
+                matches = self._resolve()
+                if matches and not self._stopping.is_set():
+                    self._follow(_only_usable(matches))
+            except ValueError as error:
+                self._backlog.put(Refusal(str(error)))
+            except RuntimeError as error:  # All of pylsl's errors: the stream went away.
+                log.info("%s: %s", self.name, error)
+
+    def _resolve(self) -> list[Any]:
+        # liblsl's own queries break on an apostrophe, and return only the first match to answer.
+        return [
+            info
+            for info in self._pylsl.resolve_streams(_RESOLVE_SECONDS)
+            if _matches(info, self._query)
+        ]
+
+    def _follow(self, found: Any) -> None:
+        rate, channels = found.nominal_srate(), found.channel_count()
+        # Overflow in liblsl is silent and can falsify stamps, so its buffer must never fill. Its
+        # recovery would accept a source that came back at another rate.
+        seconds = int(min(max(2e6 / rate / channels, 60), 7200))
+        inlet = self._pylsl.StreamInlet(found, max_buflen=seconds, recover=False, as_numpy=True)
+        info = inlet.info(timeout=_RESOLVE_SECONDS)
+        blank = Chunk(
+            stream=wire.check_name(self._alias or wire.printable(info.name())),
+            seq=None,
+            rate=rate,
+            samples=np.empty((0, channels)),
+            labels=[wire.printable(text) for text in channel_texts(info, "label")],
+            units=[wire.printable(text) for text in channel_texts(info, "unit")],
+        )
+        try:
+            self._pull(inlet, found.uid(), blank)
+        finally:
+            self._backlog.put(blank._replace(end=True))
+
+    def _pull(self, inlet: Any, uid: str, blank: Chunk) -> None:
+        most = _VALUES_PER_PULL // blank.samples.shape[1]
+        heard = time.monotonic()
+        offset = first_age = None
+        while not self._stopping.is_set():
+            samples, stamps = inlet.pull_chunk(timeout=0.1, max_samples=most, min_samples=1)
+            if len(stamps):
+                heard = time.monotonic()
+                if first_age is None:
+                    first_age = self._pylsl.local_clock() - stamps[0]
+                with suppress(RuntimeError):  # The first estimate takes most of a second.
+                    correction = inlet.time_correction(timeout=0)
+                    # A sender may stamp by any clock, and the correction fits only LSL's own.
+                    offset = correction if abs(first_age - correction) < 60 else None
+                self._backlog.put(
+                    blank._replace(samples=samples, stamps=stamps, clock_offset=offset)
+                )
+            elif time.monotonic() - heard > _SILENCE_SECONDS:
+                # A host that lost power leaves the connection open, and comes back with a new uid.
+                others = {info.uid() for info in self._resolve()}
+                if others and uid not in others:
+                    return
+                heard = time.monotonic()
+
+
+def describe(info: Any) -> str:
+    """One LSL stream, in the words by which an input can choose it."""
+    return (
+        f"name={info.name()},type={info.type()},source_id={info.source_id()} on {info.hostname()}"
+    )
+
+
+def _matches(info: Any, query: Mapping[str, str]) -> bool:
+    return not info.source_id().startswith(OWN_SOURCE_ID) and all(
+        getattr(info, key)() == value for key, value in query.items()
+    )
+
+
+def _only_usable(matches: list[Any]) -> Any:
+    if len(matches) > 1:
+        listed = "; ".join(sorted(map(describe, matches)))
+        raise ValueError(f"{len(matches)} streams match, so choose one of: {listed}")
+    (info,) = matches
+    if info.channel_format() == load_pylsl().cf_string:
+        raise ValueError(f"{info.name()!r} is a string stream, and detection needs numbers")
+    if info.nominal_srate() == 0:
+        raise ValueError(
+            f"{info.name()!r} has an irregular rate, and detection needs a regular one"
+        )
+    wire.check_channels(info.channel_count(), wire.check_rate(info.nominal_srate()))
+    return info
+
+
+class _Backlog:
+    """Hands arrivals to the polling thread. When full it drops the oldest, which shows as a gap."""
+
+    def __init__(self) -> None:
+        self._arrivals: deque[Chunk | Refusal] = deque()
+        self._bytes = 0
+        self._lock = threading.Lock()
+        self._bell, self._rope = socket.socketpair()  # Holds one byte while anything waits.
+
+    def fileno(self) -> int:
+        return self._bell.fileno()
+
+    def put(self, arrival: Chunk | Refusal) -> None:
+        with self._lock:
+            if not self._arrivals:
+                self._rope.send(b"!")
+            self._arrivals.append(arrival)
+            self._bytes += _size(arrival)
+            while self._bytes > _BACKLOG_BYTES:
+                self._bytes -= _size(self._arrivals.popleft())
+
+    def take(self) -> list[Chunk | Refusal]:
+        with self._lock:
+            taken = [self._arrivals.popleft() for _ in range(min(len(self._arrivals), 64))]
+            self._bytes -= sum(map(_size, taken))
+            if taken and not self._arrivals:
+                self._bell.recv(1)
+        return taken
+
+    def close(self) -> None:
+        self._bell.close()
+        self._rope.close()
+
+
+def _size(arrival: Chunk | Refusal) -> int:
+    if isinstance(arrival, Refusal):
+        return _CHUNK_OVERHEAD_BYTES
+    return _CHUNK_OVERHEAD_BYTES + arrival.samples.nbytes + 8 * len(arrival.samples)

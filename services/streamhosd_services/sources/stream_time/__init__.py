@@ -1,0 +1,5 @@
+"""Stream time: gaps, jitter, drift, jumps and duplicates, for every kind of source."""
+
+from streamhosd_services.sources.stream_time.timeline import Faults, Timeline
+
+__all__ = ["Faults", "Timeline"]

@@ -1,0 +1,312 @@
+"""Turns chunks as they came into evenly sampled rows whose times are known.
+
+A stamp off the clock's line can mean a late packet, lost samples or a clock that was set. Only what
+follows tells them apart: after a late packet the stamps return to the line, after a loss they stay
+above it. So a piece in doubt waits, with those behind it, for at most about a second of signal.
+Stamps that have proved exact need no such wait, and neither does a loss that `seq` gives away.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean
+
+import numpy as np
+
+from streamhosd.arrays import Floats
+from streamhosd_services.notices import Notices
+from streamhosd_services.sources.base import Chunk, Rows
+from streamhosd_services.sources.stream_time.clock import (
+    UNITS,
+    Clock,
+    Mark,
+    calibrate,
+    keeps_declared_rate,
+    unit_of,
+)
+from streamhosd_services.sources.stream_time.ledger import Ledger
+from streamhosd_services.sources.stream_time.repeats import RepeatedMessages, RepeatedSamples
+
+_DOUBT_SECONDS = 1.0
+_CALIBRATION_SECONDS = 3.0
+_MOST_WAITING = 256
+_LONGEST_HOLE = 3600.0  # Seconds; a larger step forward is a clock that was set.
+_LATENCY_SHIFT = 0.1  # Seconds by which a link may get quicker without its clock having jumped.
+_RATE_CHECK_SECONDS = 8.0
+_UNIX_TIME = (1e9, 1e10)
+
+
+@dataclass
+class Faults:
+    """What has gone wrong with a stream's time so far."""
+
+    gaps: int = 0
+    lost_samples: int = 0
+    lost_messages: int = 0
+    duplicates: int = 0
+    jumps: int = 0
+
+
+@dataclass(slots=True)
+class _Piece:
+    """Rows with no hole inside."""
+
+    rows: Rows
+    stamp: float | None
+    stamped_row: int
+    missing: int
+    """Samples lost just before it."""
+
+
+class Timeline:
+    """The time of one stream. Rows come out in `ready`, with NaN for lost samples.
+
+    A hole longer than `longest_fill` rows is shortened to that; `ledger` keeps the true count.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        longest_fill: int,
+        faults: Faults,
+        notices: Notices,
+        first_sample: int = 0,
+    ) -> None:
+        self.ready: list[Rows | int] = []
+        """Rows to process, or a number of NaN rows. The caller empties it."""
+        self.ledger = Ledger(first_sample)
+        self._rate = rate
+        self._longest_fill = longest_fill
+        self._faults = faults
+        self._notices = notices
+        self._clock = Clock(0, 0.0, 1 / rate)
+        self._waiting: deque[_Piece] = deque()
+        self._calibrated = False
+        self._ignored_since: Mark | None = None
+        self._next_rate_check = math.inf
+        self._told: set[str] = set()
+        self._begin_session()
+        self._restarted = False
+
+    @property
+    def measured_rate(self) -> float:
+        return 1 / self._clock.period
+
+    def push(self, chunk: Chunk) -> None:
+        """Take a chunk in; whatever is no longer in doubt goes to `ready`."""
+        if len(chunk.samples):
+            if chunk.stamps is None:
+                self._take_message(chunk)
+            else:
+                self._take_stamped_samples(chunk.samples, chunk.stamps)
+            self._settle(force=False)
+        elif chunk.seq is not None and self._next_seq and 0 <= chunk.seq - self._next_seq < 2**32:
+            self._unreported_losses += chunk.seq - self._next_seq
+            self._faults.lost_messages += chunk.seq - self._next_seq
+            self._next_seq = chunk.seq + 1
+        if chunk.end:
+            self._restart()
+
+    def drain(self) -> None:
+        """Decide on what is waiting, because nothing more is coming for now."""
+        self._settle(force=True)
+        self._repeated_messages = RepeatedMessages()
+
+    def _begin_session(self) -> None:
+        self._next_seq = 0
+        self._unreported_losses = 0
+        self._message_rows = 0
+        self._repeated_messages = RepeatedMessages()
+        self._repeated_samples = RepeatedSamples(self._rate)
+
+    def _restart(self) -> None:
+        self._settle(force=True)
+        self._begin_session()
+        self._calibrated = False
+        self._restarted = True
+
+    def _take_message(self, chunk: Chunk) -> None:
+        seq = chunk.seq or 0
+        if self._repeated_messages.is_repeat(chunk):
+            self._count_duplicates(1)
+            self._next_seq += seq == self._next_seq
+            return
+        lost = seq - self._next_seq if self._next_seq else 0
+        missing = (lost + self._unreported_losses) * self._message_rows
+        if lost < 0 or missing > _LONGEST_HOLE * self._rate:
+            self._restart()
+            lost = missing = 0
+        self._faults.lost_messages += lost
+        self._next_seq, self._unreported_losses = seq + 1, 0
+        self._message_rows = len(chunk.samples)
+        self._waiting.append(_Piece(chunk.samples, chunk.t0, 0, missing))
+
+    def _take_stamped_samples(self, rows: Rows, stamps: Floats) -> None:
+        rows, stamps, runs = self._repeated_samples.drop_repeats(rows, stamps)
+        if runs:
+            self._count_duplicates(runs)
+        if not len(rows):
+            return
+        with np.errstate(all="ignore"):
+            steps = np.diff(stamps) * (self._clock.unit / self._clock.period)
+        borders = np.flatnonzero((steps > 1.5) | (steps < -0.5)) + 1
+        for start, stop in pairwise([0, *borders.tolist(), len(rows)]):
+            # Of a burst that was stamped on arrival, the last sample is the least late.
+            stamp = float(stamps[stop - 1])
+            usable = stamp if abs(stamp) < 1e20 else None
+            self._waiting.append(_Piece(rows[start:stop], usable, stop - start - 1, 0))
+
+    def _settle(self, force: bool) -> None:
+        while self._waiting:
+            piece = self._waiting[0]
+            if not self._calibrated:
+                if not self._calibrate(force):
+                    return
+            elif piece.stamp is not None:
+                index = self.ledger.sample + piece.missing + piece.stamped_row
+                error = piece.stamp * self._clock.unit - self._clock.time_of(index)
+                if self._ignored_since is not None:
+                    self._reconsider_stamps((index, piece.stamp))
+                elif abs(error) <= self._clock.tolerance:
+                    self._clock.observe(index, error, len(piece.rows))
+                elif not self._explain(piece, index, error, force):
+                    return
+                if not self._calibrated:
+                    continue
+            self._release(self._waiting.popleft())
+
+    def _explain(self, piece: _Piece, index: int, error: float, force: bool) -> bool:
+        """Deal with a stamp that is off the line; False if that needs more stamps."""
+        clock = self._clock
+        step = error
+        counted_wrongly = piece.missing and error + piece.missing * clock.period > -clock.tolerance
+        if not (counted_wrongly or (clock.is_exact and 0 < error < _LONGEST_HOLE)):
+            errors = [stamp * clock.unit - clock.time_of(at) for at, stamp in self._marks()]
+            returned = any(abs(later) <= clock.tolerance for later in errors)
+            if not (returned or force or self._has_waited(_DOUBT_SECONDS)):
+                return False
+            if not returned:
+                clock.expect_jitter_of(errors)
+            if returned or min(map(abs, errors)) <= clock.tolerance:
+                clock.note_jitter(min(abs(error), 2 * clock.tolerance))
+                return True
+            if error > 0:  # Later stamps may hold further losses; the lowest level is this one's.
+                level = min(later for later in errors if later > 0) + clock.tolerance
+                step = fmean(later for later in errors if 0 < later <= level)
+            if clock.is_jittery and -_LATENCY_SHIFT < step < 2 * clock.tolerance:
+                clock.observe(index, step, len(piece.rows))
+                return True
+        if step > _LONGEST_HOLE or (step < 0 and not counted_wrongly):
+            self._calibrated = False
+        else:
+            piece.missing = max(piece.missing + round(step / clock.period), 0)
+        return True
+
+    def _marks(self) -> list[Mark]:
+        marks, index = [], self.ledger.sample
+        for piece in self._waiting:
+            index += piece.missing
+            if piece.stamp is not None:
+                marks.append((index + piece.stamped_row, piece.stamp))
+            index += len(piece.rows)
+            if len(marks) >= _MOST_WAITING:
+                break
+        return marks
+
+    def _has_waited(self, seconds: float) -> bool:
+        count = len(self._waiting)
+        if count >= _MOST_WAITING:
+            return True
+        waited = sum(len(piece.rows) for piece in self._waiting) / self._rate
+        return waited >= seconds and (count >= 4 or (count >= 2 and waited >= 10))
+
+    def _calibrate(self, force: bool) -> bool:
+        """Find the clock behind the waiting stamps; False if that needs more of them."""
+        first, marks = self._waiting[0], self._marks()
+        if not marks and self._restarted and self.ledger.position:
+            self._jump("the producer started anew, and without t0 its pause is unknown", fill=True)
+        if first.stamp is None:
+            self._restarted = False
+            return True
+        if len(marks) >= 3 and keeps_declared_rate(marks[:3], self._rate):
+            marks = marks[:3]
+        elif not (force or self._has_waited(_CALIBRATION_SECONDS)):
+            return False
+        clock = calibrate(marks, self._rate)
+        self._ignored_since = marks[0] if clock is None else None
+        if clock is None:
+            clock = Clock(*marks[0], 1 / self._rate)
+            self._tell_once("the stamps do not advance with the samples: time is counted instead")
+        self._change_clock(clock, first)
+        return True
+
+    def _change_clock(self, clock: Clock, first: _Piece) -> None:
+        index = self.ledger.sample + first.missing
+        time = clock.time_of(index)
+        step = time - self._clock.time_of(index)
+        if self.ledger.position and -self._clock.tolerance < step < _LONGEST_HOLE:
+            lost = round(step / clock.period) if step > self._clock.tolerance else 0
+            first.missing += lost
+            clock.shift(lost)
+        elif self.ledger.position:
+            way = "forward" if step > 0 else "back"
+            self._jump(f"the stamps jumped {way} by {abs(step):.3f} s", self._restarted or step > 0)
+        epoch = "Unix time in " if _UNIX_TIME[0] < time < _UNIX_TIME[1] else ""
+        if epoch or clock.unit != 1:
+            self._tell_once(
+                f"the stamps are {epoch}{UNITS[clock.unit]}; events carry them in seconds"
+            )
+        self._clock = clock
+        self._calibrated, self._restarted = True, False
+        self._next_rate_check = index + _RATE_CHECK_SECONDS / clock.period
+
+    def _reconsider_stamps(self, mark: Mark) -> None:
+        """Stamps that stood still may have been a backlog, and be sound from then on."""
+        index, stamp = self._ignored_since or mark
+        if mark[0] - index > _RATE_CHECK_SECONDS * self._rate:
+            self._ignored_since = mark
+            self._calibrated = unit_of((mark[1] - stamp) / (mark[0] - index), self._rate) is None
+
+    def _release(self, piece: _Piece) -> None:
+        ledger, clock = self.ledger, self._clock
+        if piece.missing:
+            self._fill(piece.missing)
+        ledger.enter(len(piece.rows), clock.time_of(ledger.sample), clock.period)
+        self.ready.append(piece.rows)
+        if ledger.sample > self._next_rate_check and abs(clock.period * self._rate - 1) > 0.02:
+            self._next_rate_check = math.inf
+            self._notices.tell(
+                f"declared as {self._rate:g} Hz, but the stamps show {self.measured_rate:.4g} Hz; "
+                "event times follow the stamps"
+            )
+
+    def _fill(self, missing: int) -> None:
+        ledger, clock = self.ledger, self._clock
+        self._faults.gaps += 1
+        self._faults.lost_samples += missing
+        self._notices.tell(
+            f"a gap of {missing * clock.period:.3f} s: {missing} samples lost", "gap"
+        )
+        if missing > self._longest_fill:
+            ledger.skip(self._longest_fill, missing)
+        else:
+            ledger.enter(missing, clock.time_of(ledger.sample), clock.period)
+        self.ready.append(min(missing, self._longest_fill))
+
+    def _jump(self, text: str, fill: bool) -> None:
+        """Where the signal too may have broken off, filling keeps the join from being an event."""
+        self._faults.jumps += 1
+        self._notices.tell(text, "jump")
+        if fill:
+            self.ledger.skip(self._longest_fill, 0)
+            self.ready.append(self._longest_fill)
+
+    def _count_duplicates(self, count: int) -> None:
+        self._faults.duplicates += count
+        self._notices.tell("samples came twice; the repeats are dropped")
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self._notices.tell(text)

@@ -1,0 +1,88 @@
+"""The inputs `zmq-pull:` and `zmq-sub:`."""
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from streamhosd import wire
+from streamhosd.sockets import Socket, Sockets, bound_endpoint
+from streamhosd_services.sources.base import Chunk, Refusal, Source
+
+# libzmq hangs up on a larger frame before storing it, and tells us nothing. The margin lets a
+# message that is merely too large get a refusal that says so.
+_LARGEST_FRAME = 2 * wire.MAX_MESSAGE_BYTES
+_OPTIONS = {"maxmsgsize": _LARGEST_FRAME, "rcvhwm": 64, "linger": 0}
+_MOST_MESSAGES_PER_READ = 1000
+_NOBLOCK = int(zmq.NOBLOCK)
+
+_HANDSHAKE_FAILED = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class _ZmqSource(Source):
+    pollable: Socket
+
+    def read(self) -> list[Chunk | Refusal]:
+        arrivals: list[Chunk | Refusal] = []
+        size = 0
+        while len(arrivals) < _MOST_MESSAGES_PER_READ and size < wire.MAX_MESSAGE_BYTES:
+            try:
+                frames = self.pollable.recv_multipart(_NOBLOCK)
+            except zmq.Again:
+                break
+            size += len(frames[-1])
+            try:
+                arrivals.append(Chunk(*wire.decode_samples(frames)))
+            except wire.ProtocolError as error:
+                arrivals.append(Refusal(str(error), error.stream))
+        return arrivals
+
+
+class PullSource(_ZmqSource):
+    """Listens for any number of producers, which wait while the service is behind."""
+
+    def __init__(self, endpoint: str, sockets: Sockets) -> None:
+        self.pollable = sockets.bind(zmq.PULL, endpoint, backlog=1024, **_OPTIONS)
+        self.endpoint = bound_endpoint(self.pollable)
+        self.name = f"zmq-pull:{self.endpoint}"
+
+
+class SubSource(_ZmqSource):
+    """Connects to a producer's PUB socket, and again when libzmq gives up on it."""
+
+    def __init__(self, endpoint: str, sockets: Sockets) -> None:
+        self.pollable = sockets.connect(zmq.SUB, endpoint, **_OPTIONS)
+        self.pollable.subscribe(b"samples/")
+        self.endpoint = endpoint
+        self.name = f"zmq-sub:{endpoint}"
+        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HANDSHAKE_FAILED
+        self._monitor = self.pollable.get_monitor_socket(events)
+        self._cause = ""
+        self._quiet_rounds = 0
+
+    def tend(self) -> Refusal | None:
+        """After an oversized frame or a failed handshake libzmq disconnects and never retries."""
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            self._quiet_rounds = 0
+            if event == zmq.EVENT_CONNECT_RETRIED:
+                self._cause = ""
+            elif event & _HANDSHAKE_FAILED:
+                self._cause = "the handshake failed: check the keys, and that the peer is a PUB"
+            elif not self._cause:
+                self._cause = (
+                    f"the producer was cut off, as for a frame above {_LARGEST_FRAME} bytes"
+                )
+        self._quiet_rounds += 1
+        if not self._cause or self._quiet_rounds < 3 or self.pollable.poll(0):
+            return None
+        self.pollable.disconnect(self.endpoint)
+        self.pollable.connect(self.endpoint)
+        cause, self._cause = self._cause, ""
+        return Refusal(cause)
+
+    def close(self) -> None:
+        self.pollable.disable_monitor()
+        self._monitor.close(linger=0)
