@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 from scipy import signal as sp
 
 from streamhosd.arrays import Floats, Signal
@@ -21,7 +22,7 @@ class Conditioned(NamedTuple):
     """Samples x real channels, each divided by its scale."""
     scales: Floats
     present: NDArray[np.bool_]
-    """Per sample: does any channel have a value?"""
+    """Per sample: is any channel neither missing nor flat?"""
     factor: int
     """Input samples per sample."""
 
@@ -45,25 +46,34 @@ def join_complex(signal: Floats, is_complex: bool) -> Signal:
     return np.ascontiguousarray(signal).view(np.complex128) if is_complex else signal
 
 
-def condition(signal: Floats, rate: float, band: tuple[float, float]) -> Conditioned:
+def condition(signal: Floats, rate: float, band: tuple[float, float], window: float) -> Conditioned:
     """Bridge missing samples, decimate, and filter to `band` with no delay."""
     low, high = band
     factor = max(int(rate / (OVERSAMPLING * high)), 1)
     sections = sp.butter(4, high, fs=rate / factor, output="sos")
-    sections = np.vstack([sections, sp.butter(2, low, "high", fs=rate / factor, output="sos")])
-    present = np.asarray(np.isfinite(signal[::factor]).any(axis=1))
+    present = np.zeros(len(signal[::factor]), bool)
     working, scales = np.zeros((len(present), signal.shape[1])), np.ones(signal.shape[1])
     for index, values in enumerate(signal.T):
         channel = _bridge(values)
         if not channel.any():
             continue
+        moving = np.append(channel[1:] != channel[:-1], False)
+        alive = ndimage.maximum_filter1d(moving, 2 * round(window * rate) + 1)
+        present |= (alive & np.isfinite(values))[::factor]
         scales[index] = abs(channel).max()
         channel /= scales[index]
         if factor > 1:
             channel = sp.resample_poly(channel, 1, factor, padtype="line")
-        padding = min(len(channel) - 1, round(2 * rate / factor / low))
-        working[:, index] = sp.sosfiltfilt(sections, channel, padtype="even", padlen=padding)
+        channel = sp.sosfiltfilt(sections, channel, padlen=0)
+        working[:, index] = remove_drift(channel, low * factor / rate)
     return Conditioned(working, scales, present, factor)
+
+
+def remove_drift(signal: Floats, cutoff: float) -> Floats:
+    """High-pass along the first axis at `cutoff` cycles per sample, with no delay."""
+    sections = sp.butter(2, cutoff, "high", fs=1, output="sos")
+    padding = min(len(signal) - 1, round(2 / cutoff))
+    return sp.sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=padding)
 
 
 def _bridge(values: Floats) -> Floats:

@@ -61,13 +61,17 @@ def decompose(
     report = progress or (lambda share: None)
     report(0.0)
 
-    working, scales, present, factor = condition(split_complex(recording), rate, band)
+    working, scales, present, factor = condition(
+        split_complex(recording), rate, band, chosen.window
+    )
     length = round(chosen.window * rate / factor)
     spacing = rate / factor / length
     low, bins = max(math.ceil(band[0] / spacing), 1), int(band[1] / spacing + 1e-6) + 1
     cross = chosen.spectra == "cross"
     domain = make_domain(len(scales), low, bins, chosen.order, chosen.normalization, cross)
-    plan = Plan(chosen, rate / factor, length, domain, 2 * (bins - low), present)
+    plan = Plan(
+        chosen, rate / factor, length, domain, 2 * (bins - low), present, band[0] * factor / rate
+    )
     stages = _deflate(working, plan, report)
 
     events = collect_events(stages, working, plan, factor, rate)
@@ -87,7 +91,7 @@ def _deflate(signal: Floats, plan: Plan, report: Callable[[float], object]) -> l
         if stages and stage.size < FAINTEST * stages[0].size:
             break
         stages.append(stage)
-        signal = signal - stage.placement.render(len(signal))
+        signal = stage.subtract_from(signal, plan)
         report(len(stages) / (plan.settings.components + 1))
     return stages
 

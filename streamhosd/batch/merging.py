@@ -36,7 +36,7 @@ def collect_events(
         signs = np.sign(table["amplitude"])
         table["label"] = labels + classify(signal, table["time"], signs, plan.length // 8)
         labels = table["label"].max(initial=labels - 1) + 1
-        signal = signal - stage.placement.render(len(signal))
+        signal = stage.subtract_from(signal, plan)
     rows = np.sort(np.concatenate(sources), order="time")
     return tuple(
         Event(sample := round(time * factor), sample / rate, component, label, score, amplitude)
@@ -49,7 +49,8 @@ def _table(index: int, stage: Stage, plan: Plan) -> np.ndarray:
     table["time"], table["score"] = stage.peaks.times, abs(stage.peaks.values)
     table["amplitude"], table["component"] = stage.peaks.values / stage.typical, index
     table["size"], table["stray"] = abs(table["amplitude"]) * stage.size, stage.strays
-    inside = table[(table["time"] >= 0) & (table["time"] <= len(plan.present) - 1)]
+    margin = 1 / plan.top  # The ends of the recording can themselves look like a sharp peak.
+    inside = table[(table["time"] >= margin) & (table["time"] < len(plan.present) - margin)]
     kept: np.ndarray = inside[plan.present[inside["time"].round().astype(int)]]
     return kept
 

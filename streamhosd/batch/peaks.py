@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy import signal as sp
 
 from streamhosd.arrays import Floats
@@ -14,6 +15,10 @@ from streamhosd.spectra.threshold import cumulant_threshold
 
 FEWEST = 5
 """Occurrences needed before a waveform is said to recur."""
+BURST = 3.0
+"""A background this many times the usual is a burst."""
+CLEARANCE = 3.0
+"""A peak within a burst must be this many times its background."""
 
 
 class Peaks(NamedTuple):
@@ -40,10 +45,20 @@ def background(output: Floats) -> float:
     return max(1.4826 * float(np.median(sizes[sizes > 1e-6 * overall])), 1e-3 * overall)
 
 
-def find_peaks(output: Floats, order: int, spacing: float) -> Peaks:
-    """Return the peaks that have no higher one within `spacing` samples."""
+def bursts(output: Floats, length: int) -> Floats:
+    """Return, per sample, the level of the background where it is far above 1, and elsewhere 1."""
+    blocks = abs(output[: len(output) // length * length]).reshape(-1, length)
+    levels = 1.4826 * np.median(blocks, axis=1)
+    levels = ndimage.maximum_filter1d(np.where(levels > BURST, levels, 1.0), 3)
+    return np.repeat(np.append(levels, levels[-1]), length)[: len(output)]
+
+
+def find_peaks(output: Floats, levels: Floats, order: int, spacing: float) -> Peaks:
+    """Return the peaks that stand out of `levels`, with no higher one within `spacing` samples."""
     heights = output if order == 3 else abs(output)
-    rows = sp.find_peaks(heights, height=1.0, distance=max(spacing, 1))[0]
+    rows = sp.find_peaks(
+        heights, height=np.where(levels > 1, CLEARANCE * levels, 1), distance=max(spacing, 1)
+    )[0]
     before, peak, after = heights[rows - 1], heights[rows], heights[rows + 1]
     offsets = vertex(before, peak, after)
     return Peaks(rows + offsets, np.sign(output[rows]) * (peak + (after - before) * offsets / 4))
@@ -57,8 +72,6 @@ def choose_threshold(output: Floats, peaks: Peaks, trials: float, settings: Sett
     if settings.threshold != "adaptive":
         return settings.threshold
     heights = np.sort(abs(peaks.values))
-    if len(heights) < FEWEST:
-        return math.inf
     # Start among the peaks that carry the cumulant, where a few artifacts must not decide.
     capped = np.minimum(heights, heights[-max(FEWEST, len(heights) // 100)])
     carried = np.cumsum(capped**4)
@@ -71,18 +84,21 @@ def choose_threshold(output: Floats, peaks: Peaks, trials: float, settings: Sett
     return float(threshold)
 
 
-def significance(output: Floats, order: int, trials: float, freedom: int) -> float:
-    """Return the output's cumulant over what a filter fitted to Gaussian noise would reach.
+def significance(
+    output: Floats, trials: float, freedom: int, channels: int, settings: Settings
+) -> float:
+    """Return the output's cumulant over a bound on what Gaussian noise would give.
 
-    Section 6.4 leaves the bound open. A filter with `freedom` free values gains about their root
-    in standard errors, and more by matching one stretch of a short recording (section 7.1.2).
+    Section 6.4 leaves the bound open. A filter with `freedom` free values per channel gains about
+    their root in standard errors, and more by matching single stretches of a short recording
+    (section 7.1.2). The constants put the bound near twice the largest value seen on noise.
     """
-    deviation = output.std()
+    order, deviation = settings.order, output.std()
     if deviation == 0:
         return 0.0
     unit = (output - output.mean()) / deviation
     cumulant = np.mean(unit * unit * unit) if order == 3 else np.mean((unit * unit) ** 2) - 3
     error = math.sqrt(math.factorial(order) / trials)
-    return float(
-        cumulant / ((2 + math.sqrt(freedom)) * error + freedom ** (order / 2) / trials / 2)
-    )
+    matching = (2 if order == 3 else 20) * freedom * channels / trials
+    searched = freedom * channels if settings.spectra == "cross" else freedom
+    return float(cumulant / ((2 + math.sqrt(searched)) * error + matching))

@@ -84,11 +84,13 @@ def _whitener(spectra: Spectra) -> Spectra:
     scales[scales == 0] = 1.0
     by_bin = (spectra / scales[:, None]).transpose(2, 1, 0)
     covariance = by_bin @ by_bin.conj().swapaxes(1, 2) / records
+    # Auto-spectra miss a source that is spread thinly over many channels; principal axes gather it.
+    rotation = np.linalg.eigh(covariance.real.sum(axis=0))[1].T
     powers, axes = np.linalg.eigh(covariance)
     # With few records per channel, the smallest eigenvalues come out too small.
     floor = powers.mean(axis=1, keepdims=True) * max((channels / records) ** 2, 1e-5) + 1e-9
     root = axes / np.sqrt(powers + floor)[:, None] @ axes.conj().swapaxes(1, 2)
-    whitener: Spectra = root / scales
+    whitener: Spectra = rotation @ root / scales
     return whitener
 
 

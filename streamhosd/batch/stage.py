@@ -9,11 +9,13 @@ from scipy import fft
 from scipy import signal as sp
 
 from streamhosd.arrays import Floats
-from streamhosd.batch.classes import classify, likeness, mean_shape
+from streamhosd.batch.classes import SAME_SHAPE, classify, likeness, mean_shape
+from streamhosd.batch.conditioning import remove_drift
 from streamhosd.batch.peaks import (
     FEWEST,
     Peaks,
     background,
+    bursts,
     choose_threshold,
     find_peaks,
     significance,
@@ -43,6 +45,8 @@ class Plan(NamedTuple):
     freedom: int
     """Real values that one channel's record holds within the band."""
     present: NDArray[np.bool_]
+    drift: float
+    """The bottom of the band, in cycles per sample."""
 
     @property
     def top(self) -> float:
@@ -65,6 +69,10 @@ class Stage(NamedTuple):
     placement: Placement
     bicoherence: Floats
 
+    def subtract_from(self, signal: Floats, plan: Plan) -> Floats:
+        """Return what is left for the next stage (step 4)."""
+        return signal - remove_drift(self.placement.render(len(signal)), plan.drift)
+
     @property
     def size(self) -> float:
         """The norm of the waveform's slope, in which drift and slow tails count for little."""
@@ -73,7 +81,7 @@ class Stage(NamedTuple):
 
 def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     """Return the strongest component of `signal`, or None if it has no significant one."""
-    settings, reach = plan.settings, (plan.length - 1) // 2
+    settings = plan.settings
     spectra = _record_spectra(signal, plan)
     if len(spectra) < FEWEST:
         return None
@@ -83,26 +91,32 @@ def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     noise = background(output)
     taps, output = taps / noise, output / noise
 
-    trials = np.count_nonzero(plan.present) * plan.freedom / plan.length
-    strength = significance(
-        output[plan.present], settings.order, trials, plan.freedom * signal.shape[1]
-    )
-    candidates = find_peaks(output, settings.order, settings.refractory * plan.rate)
-    threshold = choose_threshold(output, candidates, trials, settings)
+    levels = bursts(output, plan.length)
+    candidates = find_peaks(output, levels, settings.order, settings.refractory * plan.rate)
+    if len(candidates.times) < FEWEST:
+        return None
+    # Neither a burst nor a few artifacts may make, or hide, a pattern.
+    ceiling = np.sort(abs(candidates.values))[-FEWEST]
+    steady = (output / levels).clip(-ceiling, ceiling)[plan.present]
+    trials = len(steady) * plan.freedom / plan.length
+    strength = significance(steady, trials, plan.freedom, signal.shape[1], settings)
+    if strength <= 1:
+        return None
+    threshold = choose_threshold(steady, candidates, trials, settings)
     peaks = candidates.above(threshold)
-    if strength <= 1 or len(peaks.times) < FEWEST:
+    if len(peaks.times) < FEWEST:
         return None
 
     strays, stray_lags = _strays(signal, peaks, plan)
     own = peaks.where(~strays)
     typical = float(np.median(abs(own.values)))
-    lag = sharpest_peak(sampled(_spline(signal, own, typical, reach)), plan.top)
-    spline = _spline(signal, own._replace(times=own.times + lag), typical, reach)
+    lag = sharpest_peak(sampled(_spline(signal, own, typical, plan)), plan.top)
+    spline = _spline(signal, own._replace(times=own.times + lag), typical, plan)
 
     soft = settings.thresholding == "soft"
     placed = candidates.above(threshold / 2 if soft else threshold)
     placed = placed.where(~np.isin(placed.times, peaks.times[strays]))
-    placement = place(signal, spline, placed.times + lag, placed.values / typical)
+    placement = place(signal, spline, placed.times + lag, placed.values / typical, plan.drift)
     weights = [window_weight(abs(value), threshold, soft) for value in placed.values]
     return Stage(
         _delayed(taps, lag),
@@ -130,7 +144,8 @@ def _strays(signal: Floats, peaks: Peaks, plan: Plan) -> tuple[NDArray[np.bool_]
     classes = [labels == label for label in range(labels.max() + 1)]
     shapes = [mean_shape(signal, times[members], signs[members], reach) for members in classes]
     main = shapes[np.bincount(labels, abs(peaks.values)).argmax()]
-    strays = np.array([likeness(shape, main) < STRAY for shape in shapes])
+    limit = STRAY if plan.settings.merge else SAME_SHAPE
+    strays = np.array([likeness(shape, main) < limit for shape in shapes])
     lags = np.array([centre + sharpest_peak(shape, plan.top) for shape in shapes])
     return strays[labels], lags[labels]
 
@@ -169,10 +184,13 @@ def _apply(taps: Floats, signal: Floats, plan: Plan) -> Floats:
     return output
 
 
-def _spline(signal: Floats, peaks: Peaks, typical: float, reach: int) -> Floats:
+def _spline(signal: Floats, peaks: Peaks, typical: float, plan: Plan) -> Floats:
     """Estimate the waveform, leaving out occurrences that lie in artifacts."""
+    reach = (plan.length - 1) // 2
     energy = np.concatenate([[0], np.cumsum(np.einsum("ij,ij->i", signal, signal))])
     ends = (peaks.times.astype(int)[:, None] + [-reach, reach + 1]).clip(0, len(signal))
     around = np.diff(energy[ends])[:, 0]
     calm = around <= 9 * np.median(around)
-    return estimate_spline(signal, peaks.times[calm], peaks.values[calm] / typical, reach)
+    return estimate_spline(
+        signal, peaks.times[calm], peaks.values[calm] / typical, reach, plan.drift
+    )

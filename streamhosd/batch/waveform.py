@@ -12,6 +12,7 @@ from scipy import signal as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from streamhosd.arrays import Floats
+from streamhosd.batch.conditioning import remove_drift
 
 _SPLINE_AT_KNOTS = np.array([1, 4, 1]) / 6
 
@@ -47,20 +48,25 @@ def snippets(signal: Floats, times: Floats, reach: int) -> Floats:
     return cut
 
 
-def estimate_spline(signal: Floats, times: Floats, amplitudes: Floats, reach: int) -> Floats:
+def estimate_spline(
+    signal: Floats, times: Floats, amplitudes: Floats, reach: int, drift: float
+) -> Floats:
     """Return the waveform that best explains `signal`, from -`reach` to `reach` around `times`.
 
     This is the deconvolution of section 6.1. The plain average of Eq. 95 would hold the
     neighbouring occurrences too, and so count each several times in a regular rhythm.
+    The high-pass at `drift`, which `signal` has been through, is undone too: its long tails
+    would not fit within `reach`.
     """
     train = _trains(times, len(signal))[:, : len(times)] @ amplitudes
     taps = 2 * reach + 1
     rows = np.flatnonzero(train)
-    gram = linalg.toeplitz(_lagged_sums(train[:, None], rows, train[rows], range(taps))[:, 0])
-    sums = _lagged_sums(signal, rows, train[rows], range(-reach, reach + 1))
+    filtered = remove_drift(remove_drift(train, drift), drift)
+    gram = linalg.toeplitz(_lagged_sums(filtered[:, None], rows, train[rows], range(taps))[:, 0])
+    sums = _lagged_sums(remove_drift(signal, drift), rows, train[rows], range(-reach, reach + 1))
     # A strict rhythm cannot tell which period holds the waveform: prefer the one at the middle.
     penalty = gram[0, 0] * (1e-4 + 0.02 * np.linspace(-1, 1, taps) ** 2)
-    spline: Floats = linalg.solve(gram + np.diag(penalty), sums, assume_a="pos")
+    spline: Floats = linalg.solve(gram + np.diag(penalty), sums, assume_a="sym")
     return spline * sp.windows.tukey(taps, 0.2)[:, None]
 
 
@@ -74,15 +80,19 @@ def sharpest_peak(waveform: Floats, top: float) -> float:
     return float((height * curvature).sum(axis=1).argmax() / finer - taps // 2)
 
 
-def place(signal: Floats, spline: Floats, times: Floats, amplitudes: Floats) -> Placement:
+def place(
+    signal: Floats, spline: Floats, times: Floats, amplitudes: Floats, drift: float
+) -> Placement:
     """Fit the waveform and its slope to each occurrence, on each channel.
 
     Eq. 76 has one scale for all, and leaves too much behind for the next stage to see past.
     """
     trains = _trains(times, len(signal))
     start = np.concatenate([amplitudes, np.zeros(len(times))])
+    filtered = remove_drift(np.pad(spline, ((round(1 / drift),) * 2, (0, 0))), drift)
     gains = [
-        _fit(channel, taps, trains, start) for channel, taps in zip(signal.T, spline.T, strict=True)
+        _fit(channel, taps, trains, start)
+        for channel, taps in zip(signal.T, filtered.T, strict=True)
     ]
     return Placement(spline, times, np.column_stack(gains))
 
