@@ -189,10 +189,11 @@ def _without_blanks(stamps: Floats) -> Floats:
 
 
 def _without_slips(stamps: Floats) -> Floats:
-    """A median of three, which leaves rising stamps as they are and removes a lone wild one."""
+    """Put a lone wild stamp between its neighbours."""
     mended = stamps.copy()
-    before, after = stamps[:-2], stamps[2:]
-    mended[1:-1] = np.where(before <= after, np.clip(stamps[1:-1], before, after), stamps[1:-1])
+    before, middle, after = stamps[:-2], stamps[1:-1], stamps[2:]
+    wild = (before <= after) & ((middle < before) | (middle > after))
+    mended[1:-1] = np.where(wild, (before + after) / 2, middle)
     return mended
 
 

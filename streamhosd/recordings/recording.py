@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import cast
 
@@ -43,7 +44,8 @@ def open_recording(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     path = Path(path)
-    hints = Hints(rate, stream, decimal, lambda text: warn(f"{path}: {text}"))
+    # Cached, so that a second pass over the file does not say the same again.
+    hints = Hints(rate, stream, decimal, cache(lambda text: warn(f"{path}: {text}")))
     with _naming(path):
         reader, main_file = find_reader(path)
         return Recording(path, reader(main_file, hints), channels, hints)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamhosd.recordings.contents import Channel, Contents, Hints, Rows
-from streamhosd.recordings.text.cells import is_comment, split
+from streamhosd.recordings.text.cells import implied_decimal, is_comment, split
 from streamhosd.recordings.text.columns import Column, Role, examine_column
 from streamhosd.recordings.text.layout import Layout, find_layout
 from streamhosd.recordings.text.lines import estimate_lines, read_lines
@@ -26,7 +26,8 @@ def read_text(path: Path, hints: Hints) -> Contents:
     columns = _columns(head, layout, hints.decimal)
     signals = [column for column in columns if column.role is Role.SIGNAL]
     if not signals:
-        raise ValueError("the table holds times, counters or text, but no signal")
+        row = head[layout.start][:80]
+        raise ValueError(f"no column holds a signal, only times, counters or text: {row!r}")
     rate = declared_rate(head[: layout.start])
     timing = choose_timing(columns, rate or hints.rate, hints.warn)
     length = max(1, estimate_lines(path) - layout.start)
@@ -64,10 +65,9 @@ def _columns(head: Sequence[str], layout: Layout, decimal: str | None) -> list[C
     rows = [row + [""] * (layout.width - len(row)) for row in rows if row]
     if decimal is None and layout.separator == "," and '"' not in "".join(head[layout.start :]):
         decimal = "."
-    return [
-        examine_column(place, label, [row[place] for row in rows], decimal)
-        for place, label in enumerate(labels)
-    ]
+    cells = [[row[place] for row in rows] for place in range(layout.width)]
+    decimal = decimal or implied_decimal(cells)
+    return [examine_column(at, label, cells[at], decimal) for at, label in enumerate(labels)]
 
 
 def _is_idle(column: Column) -> bool:

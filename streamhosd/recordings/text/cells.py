@@ -5,12 +5,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 
 SPACES = " "
 """As a separator: any run of white space."""
 COMMENT_MARKS = ("#", "%", "//")
 
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "none", "null"}
+_SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
+_MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "none", "null", *_SPREADSHEET_ERRORS}
 _INNER_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d*)?")
@@ -38,7 +40,7 @@ def split(line: str, separator: str) -> list[str]:
 def is_comment(line: str) -> bool:
     """Whether the line is a remark, even one that a spreadsheet has put in quotes."""
     text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.upper().startswith("#N/A")
+    return text.startswith(COMMENT_MARKS) and not text.lower().startswith(_SPREADSHEET_ERRORS)
 
 
 def is_missing(cell: str) -> bool:
@@ -82,13 +84,24 @@ def thousands_mark(column: Sequence[str], decimal: str | None) -> str:
         other = "." if mark == "," else ","
         if decimal or any(other in cell or cell.count(mark) > 1 for cell in column):
             return mark
-        if any(mark not in cell and is_number(cell) for cell in column):
-            # Who writes 996 without decimals would not write 1,230 with a needless zero.
-            if any(cell.endswith("0") for cell in marked):
+        if whole := sum(mark not in cell and is_number(cell) for cell in column):
+            # Who drops the zeros of 996,000 would also write 1,23, and far more often.
+            if whole >= 10 or any(cell.endswith("0") for cell in marked):
                 return mark
             raise ValueError(
                 f"{marked[0]} may have decimals or thousands; name the decimal mark with --decimal"
             )
     # Whole numbers so far, and large: a comma that turns up later is not a decimal mark.
-    whole = decimal != "," and all(cell.lstrip("+-").isdecimal() for cell in column)
-    return "," if whole and any(len(cell.lstrip("+-")) == 3 for cell in column) else ""
+    digits = [cell.lstrip("+-") for cell in column]
+    large = all(map(str.isdecimal, digits)) and any(len(cell) == 3 for cell in digits)
+    return "," if large and decimal != "," else ""
+
+
+def implied_decimal(columns: Sequence[Sequence[str]]) -> str | None:
+    """A column that plainly groups thousands settles the others, where 261,545 could be either."""
+    for column in columns:
+        with suppress(ValueError):
+            mark = thousands_mark(column, None)
+            if mark and any(mark in cell for cell in column):
+                return "." if mark == "," else ","
+    return None

@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 from streamhosd.recordings.text.cells import SPACES, is_comment, is_missing, is_number, split
 from streamhosd.recordings.text.moments import is_moment
+from streamhosd.recordings.text.preamble import declared_rate
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_NONE = ";"  # For a single column: a separator that does not occur.
 _LINES_TO_JUDGE = 100
 _MOST_COLUMNS = 4096
+_NUMBER = re.compile(r"\D*\d[\d.,]*(e[+-]?\d+)?\D*", re.IGNORECASE)  # Perhaps amid words.
+_FRACTION = re.compile(r"\d[.,]\d")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mnuµμk]?(s|sec|v|g|hz)|(milli|micro|nano)?(second|volt)s?|mmhg|a\.?u\.?|nu"
-    r"|counts?|samples?|%|-|(hh?:)?mm:ss.*|",
+    r"|counts?|samples?|%|-+|units?|(hh?:)?mm:ss.*|",
     re.IGNORECASE,
 )
 
@@ -38,7 +42,9 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     separator = max(_SEPARATORS, key=lambda candidate: _digits_explained(body, candidate))
     layout = _layout(lines, filled, separator)
     if separator == "," and _commas_are_in_numbers(lines, layout, decimal):
-        return _layout(lines, filled, ";")
+        return _layout(lines, filled, _NONE)
+    if separator == SPACES and layout.width == 1:
+        return _layout(lines, filled, _NONE)
     return layout
 
 
@@ -77,8 +83,13 @@ def _layout(lines: Sequence[str], filled: Sequence[int], separator: str) -> Layo
     first = next((at for at, (a, b) in enumerate(pairs) if is_row(a) and is_row(b)), None)
     if first is None:
         raise ValueError("found no table of numbers in this file")
-    while first and all(map(is_missing, split(lines[filled[first - 1]], separator))):
-        first -= 1
+    # A damaged first row must not pass for the header.
+    for at in reversed(range(first)):
+        row = split(lines[filled[at]], separator)
+        if _resembles_row(row, valued) and not declared_rate([lines[filled[at]]]):
+            first = at
+        elif len(row) >= width or at < first - 2:
+            break
     if first + 1 < len(filled) and _numbers_the_columns(
         *(split(lines[index], separator) for index in filled[first : first + 2])
     ):
@@ -87,6 +98,19 @@ def _layout(lines: Sequence[str], filled: Sequence[int], separator: str) -> Layo
     labels, header_lines = _header(above, separator, width)
     width = max(width, len(labels))
     return Layout(separator, filled[first], width, _padded(labels, width), header_lines)
+
+
+def _resembles_row(row: list[str], valued: Sequence[int]) -> bool:
+    cells = [row[place] if place < len(row) else "" for place in valued]
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if not filled:
+        return any(cell.strip("-") for cell in cells)  # Dashes may be a row of units.
+    if len(row) <= max(valued) or not all(is_moment(c) or _NUMBER.fullmatch(c) for c in filled):
+        return False
+    values = list(filter(_is_value, filled))
+    if any(not cell.isdecimal() for cell in values) or _FRACTION.search(" ".join(filled)):
+        return True
+    return len(values) > len(cells) / 2 and values != list(map(str, range(len(values))))
 
 
 def _numbers_the_columns(row: list[str], following: list[str]) -> bool:

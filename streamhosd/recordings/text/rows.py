@@ -9,7 +9,7 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.recordings.contents import Warn, rows_per_block
-from streamhosd.recordings.text.cells import SPACES, is_comment, split
+from streamhosd.recordings.text.cells import SPACES, is_comment, is_missing, is_number, split
 from streamhosd.recordings.text.columns import Column, Role
 from streamhosd.recordings.text.layout import Layout
 from streamhosd.recordings.text.lines import read_lines
@@ -27,7 +27,8 @@ class RowReader:
         self._layout = layout
         self._wanted = wanted
         self._signals = [column.place for column in columns if column.role is Role.SIGNAL]
-        self._times = {column.place for column in columns if column.role is Role.TIME}
+        self._timed = any(column.role is Role.TIME for column in columns)
+        self._starts_with_value = columns[0].role is not Role.NOTE
         self._fault: str | None = None
 
     def read(self, path: Path, warn: Warn) -> Iterator[Floats]:
@@ -50,6 +51,8 @@ class RowReader:
         separator = self._layout.separator
         text = "\n".join(lines)
         if self._fault or '"' in text or not text.strip():
+            return None
+        if any(self._starts_with_word(split(line, separator)) for line in lines[-5:]):
             return None
         if any(mark != separator and mark in text for mark in self._thousands_marks()):
             return None
@@ -102,13 +105,20 @@ class RowReader:
 
     def _is_note(self, cells: list[str]) -> bool:
         """A time and a marker between the rows of samples, as Muse's Mind Monitor writes them."""
-        if any(cells[place] for place in self._signals) or not self._times:
+        if not self._timed or len(self._signals) < 2 or any(cells[at] for at in self._signals):
             return False
         return any(cell[:1].isalpha() or cell[:1] == "/" for cell in cells[self._signals[-1] :])
+
+    def _starts_with_word(self, cells: list[str]) -> bool:
+        """As a line of totals does, whose other cells would pass for samples."""
+        first = cells[0] if cells and self._starts_with_value else ""
+        return not (is_missing(first) or is_number(first) or any(map(str.isdigit, first)))
 
     def _parse(self, cells: list[str]) -> list[float]:
         if len(cells) > self._layout.width:
             raise ValueError(f"has {len(cells)} cells where the table has {self._layout.width}")
+        if self._starts_with_word(cells):
+            raise ValueError(f"starts with {cells[0][:40]!r} and is no row of the table")
         row = []
         for column in self._wanted:
             cell = cells[column.place]
