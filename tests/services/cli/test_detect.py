@@ -1,0 +1,221 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+
+from streamhosd import Detector
+from streamhosd.recordings import contents
+
+HEADER = "sample,time,component,label,score,amplitude"
+
+
+def library_events(signal, **settings):
+    detector = Detector(250.0, **settings)
+    return detector.process(signal).events + detector.flush().events
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings"),
+    [("", {}), ("--preset ecg --band 1,30", {"preset": "ecg", "band": (1, 30)})],
+)
+def test_the_events_are_those_of_the_library(run, write_ecg, monkeypatch, flags, settings):
+    monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 3000)
+    (truth,) = write_ecg()
+    outcome = run(f"detect ecg.csv {flags}")
+    expected = library_events(truth.signal, **settings)
+    assert (outcome.status, outcome.out.splitlines()[0]) == (0, HEADER)
+    assert len(expected) > 20
+    printed = np.column_stack([outcome.column(name) for name in HEADER.split(",")])
+    np.testing.assert_allclose(printed, expected, rtol=1e-5)
+    assert f"{len(expected)} events in 0:00:40 of lead0 at 250 Hz" in outcome.err
+
+
+@pytest.mark.parametrize("command", ["detect", "decompose"])
+def test_after_a_gap_time_follows_the_clock_and_sample_the_rows(run, write_ecg, command):
+    (truth,) = write_ecg(duration=80, lost=slice(30 * 250, 50 * 250))
+    outcome = run(f"{command} ecg.csv")
+    late = outcome.column("time") > 52
+    beats = truth.samples[truth.samples > 52 * 250]
+    np.testing.assert_allclose(outcome.column("time")[late], beats / 250, atol=0.01)
+    np.testing.assert_allclose(outcome.column("sample")[late], beats - 20 * 250, atol=2)
+    assert "missing at 30.000 s (20.000 s)" in outcome.err
+
+
+def test_no_events_is_explained(run):
+    np.save("flat.npy", np.zeros(10_000))
+    outcome = run("detect flat.npy --rate 250")
+    assert (outcome.status, outcome.out) == (0, f"{HEADER}\n")
+    assert "flat or missing" in outcome.err
+
+
+def test_each_channel_has_its_own_detector_whatever_the_threads(run, write_ecg):
+    truths = write_ecg(seeds=range(4), duration=130)
+    outcome = run("detect ecg.csv --channels 1-3 --each-channel --threads 3")
+    assert outcome.out == run("detect ecg.csv --channels 1-3 --each-channel --threads 1").out
+    assert (np.diff(outcome.column("sample")) >= 0).all()
+    for index in (1, 2, 3):
+        found = [int(row["sample"]) for row in outcome.rows if row["channel"] == f"lead{index}"]
+        assert found == [event.sample for event in library_events(truths[index].signal)]
+
+
+@pytest.fixture
+def archive(run, write_ecg):
+    """Two good files around one that breaks halfway; the rows that the good ones give."""
+    for seed, name in enumerate(["a.csv", "broken.csv", "b.csv"]):
+        write_ecg(name, [seed], duration=200 if name == "broken.csv" else 40)
+    with Path("broken.csv").open("a") as file:
+        file.write("200.0,oops\n200.004,0.1\n")
+    return [
+        row | {"file": name} for name in ("a.csv", "b.csv") for row in run(f"detect {name}").rows
+    ]
+
+
+def assert_only_the_bad_files_failed(outcome, archive):
+    assert (outcome.status, outcome.rows) == (2, archive)
+    assert "broken.csv: line 50002 has 'oops'" in outcome.err
+    assert "absent.csv: No such file" in outcome.err
+    assert "2 of 4 recordings failed" in outcome.err
+
+
+def test_a_bad_file_spoils_no_other(run, archive):
+    assert_only_the_bad_files_failed(run("detect a.csv broken.csv absent.csv b.csv"), archive)
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    """A Dask cluster in processes of its own, which start in another folder."""
+    program = (
+        "import sys; from distributed import LocalCluster\n"
+        "with LocalCluster(n_workers=1, threads_per_worker=2, host='127.0.0.1',"
+        " dashboard_address='127.0.0.1:0') as cluster:\n"
+        "    print(cluster.scheduler_address, flush=True); sys.stdin.read()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", program],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=tmp_path_factory.mktemp("cluster"),
+    ) as cluster:
+        yield cluster.stdout.readline().strip()
+
+
+def test_a_cluster_gives_the_same(run, archive, scheduler):
+    flags = f"--scheduler {scheduler} --save-model models --report report.html"
+    outcome = run(f"detect a.csv broken.csv absent.csv b.csv {flags}")
+    assert_only_the_bad_files_failed(outcome, archive)
+    assert {path.name for path in Path("models").iterdir()} == {"a.model.npz", "b.model.npz"}
+    assert Path("report.html").exists()
+
+
+def test_a_folder_gets_a_file_for_each_recording_even_of_one_name(run, write_ecg):
+    for seed, name in enumerate(["one/x.csv", "two/x.csv", "two/x.txt", "y.csv"]):
+        write_ecg(name, [seed])
+    assert run("detect one/x.csv two/x.csv two/x.txt y.csv ./y.csv --out found").status == 0
+    written = {str(path.relative_to("found")): path for path in Path("found").rglob("*.csv")}
+    assert set(written) == {
+        f"{stem}.events.csv" for stem in ["one/x", "two/x.csv", "two/x.txt", "y"]
+    }
+    assert written["two/x.txt.events.csv"].read_text() == run("detect two/x.txt").out
+
+
+def test_bids_and_wfdb_hold_the_same_events(run, write_ecg):
+    write_ecg("sub-01_task-rest_eeg.csv")
+    samples = run("detect sub-01_task-rest_eeg.csv").column("sample")
+    run("detect sub-01_task-rest_eeg.csv --out . --format bids")
+    run("detect sub-01_task-rest_eeg.csv --out beats.qrs")
+    table = np.loadtxt("sub-01_task-rest_events.tsv", skiprows=1, usecols=(0, 2))
+    np.testing.assert_allclose(table, np.column_stack([samples / 250, samples]))
+    np.testing.assert_array_equal(wfdb.rdann("beats", "qrs").sample, samples)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "detect ecg.csv --out ecg.csv",
+        "detect ecg.csv --out link.csv",
+        "detect ecg.csv --report ./ecg.csv",
+        "detect record ecg.csv --out ecg.csv",
+        "detect record --save-model record.hea",
+        "detect record --out record.dat",
+        "detect record.dat --out record.atr",
+        "decompose ecg.csv --out ecg.csv",
+        "decompose record --save-components record.dat",
+    ],
+)
+def test_an_input_is_never_overwritten(run, write_ecg, line):
+    (truth,) = write_ecg()
+    wfdb.wrsamp("record", 250, ["mV"], ["II"], truth.signal.reshape(-1, 1), fmt=["16"])
+    wfdb.wrann("record", "atr", truth.samples, ["N"] * len(truth.samples))
+    os.link("ecg.csv", "link.csv")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    run(line).assert_refused("will not be overwritten")
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("files", ["broken.csv", "broken.csv absent.csv"])
+def test_a_failure_leaves_the_earlier_output(run, archive, files):
+    Path("events.csv").write_text("earlier")
+    before = set(Path().iterdir())
+    assert run(f"detect {files} --out events.csv").status == 2
+    assert (Path("events.csv").read_text(), set(Path().iterdir())) == ("earlier", before)
+
+
+def test_a_saved_model_finds_the_first_beats_of_another_recording_and_stays_as_it_is(
+    run, write_ecg
+):
+    write_ecg("first.csv", duration=60)
+    (truth,) = write_ecg("second.csv", [1])
+    run("detect first.csv --save-model learned.npz")
+    outcome = run("detect second.csv --model learned.npz --save-model after.npz")
+    found = outcome.column("sample")
+    np.testing.assert_allclose(found[found > 500], truth.samples[truth.samples > 500], atol=1)
+    before, after = (Detector.load(name).model()[0] for name in ("learned.npz", "after.npz"))
+    np.testing.assert_array_equal(before.waveform, after.waveform)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--channels V5", "the channels are 0 'lead0', 1 'lead1'"),
+        ("--model model.npz", "learned on 1 channel(s) at 250 Hz, not 2"),
+        ("--model model.npz --window 2", "window"),
+        ("--model ecg.csv", "ecg.csv"),
+        ("--each-channel --save-model m.npz", "--channels"),
+        ("--out same --report same", "written twice"),
+        ("--format wfdb", "--out"),
+        ("model.npz --format bids", "folder"),
+        ("--scheduler nonsense://", "no Dask scheduler"),
+    ],
+)
+def test_a_mistake_gets_one_line(run, write_ecg, flags, cause):
+    write_ecg(seeds=(0, 1), duration=5)
+    Detector(250.0).save("model.npz")
+    run(f"detect ecg.csv {flags}").assert_refused(cause)
+
+
+def test_a_report_changes_no_event(run, write_ecg):
+    write_ecg(seeds=(0, 1))
+    outcome = run("detect ecg.csv --each-channel --report report.html")
+    assert outcome.out == run("detect ecg.csv --each-channel").out
+    assert "ecg: lead1" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize("line", ["detect a.csv b.csv", "decompose a.csv"])
+def test_a_terminal_sees_a_progress_bar(run, archive, line):
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "streamhosd_services", *line.split(), "--out", "events.csv"]
+    shown = b""
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+        os.close(theirs)
+        with suppress(OSError):  # How Linux says that the other end has closed.
+            while more := os.read(ours, 4096):
+                shown += more
+    os.close(ours)
+    assert b"100%" in shown
