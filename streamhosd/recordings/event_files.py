@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamhosd.cells import text_cell
 from streamhosd.events import Event
 
 EventTable = NDArray[np.void]
@@ -87,14 +88,7 @@ def _cells(
     for sample, time, component, label, score, amplitude, channel in table.tolist():
         names = {"channel": found.labels[channel] or str(channel), "file": found.file}
         cells = [str(sample), f"{time:.6f}", str(component), str(label)]
-        yield [*cells, f"{score:.6g}", f"{amplitude:.6g}"], [_as_text(names[key]) for key in extra]
-
-
-def _as_text(name: str) -> str:
-    """Keep a name on its line, and keep a spreadsheet from running it as a formula."""
-    if not name.isprintable():
-        name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+        yield [*cells, f"{score:.6g}", f"{amplitude:.6g}"], [text_cell(names[key]) for key in extra]
 
 
 def _write_rows(out: BinaryIO, separator: str, rows: Iterable[Sequence[str]]) -> None:
