@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,8 +12,14 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Enough freedom to vectorize sums, without the flags that would remove tests for NaN.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {
+    # Enough freedom to vectorize sums, without the flags that would remove tests for NaN.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -21,13 +27,34 @@ def kernel(function: Function) -> Function:
 
     A kernel that tried to allocate would not compile, so callers bring all the memory.
     """
-    dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", _nrt=False)(
-        function
-    )
-    if dispatcher is not function:  # It is the same object under NUMBA_DISABLE_JIT.
+    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function))
+
+
+def step(function: Function) -> Function:
+    """Mark `function` as a named part of the kernel that calls it, into which it is pasted.
+
+    numba optimizes a kernel again in each one above it, so deep calls with large arguments
+    multiply the time to compile.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class _Kernel:
+    """One function with two entries: a cached one for Python, and a bare one for other kernels.
+
+    The wrapper that unpacks Python's arguments often takes longer to compile than the function.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.for_python = numba.njit(**_OPTIONS)(function)
         with suppress(RuntimeError):  # No writable cache folder: compile at each start.
-            dispatcher._cache = _PackageCache(function)
-    return cast(Function, dispatcher)
+            self.for_python._cache = _PackageCache(function)
+        self._for_kernels = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+        self._numba_type_ = numba.typeof(self._for_kernels)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_python(*arguments)
 
 
 class _PackageCache(FunctionCache):  # type: ignore[misc]
@@ -40,5 +67,5 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
 @cache
 def _kernel_sources_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    kernels = b"".join(text for text in sources if b"@kernel" in text)
+    kernels = b"".join(text for text in sources if b"streamhosd.compiled import" in text)
     return hashlib.sha256(kernels).hexdigest()

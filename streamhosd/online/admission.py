@@ -2,7 +2,7 @@
 
 import math
 
-from streamhosd.compiled import kernel
+from streamhosd.compiled import kernel, step
 from streamhosd.online.plan import Plan
 from streamhosd.online.rhythm import restart
 from streamhosd.online.search import start_over
@@ -23,6 +23,8 @@ _SILENT_WINDOWS = 4
 _SILENT_INTERVALS = 4
 _POOR_FIT = 0.3
 _REPLACE = 0.05
+_UNREST = 6.0
+_SURE_LIKENESS = 0.97
 
 
 @kernel
@@ -32,7 +34,7 @@ def is_silent(plan: Plan, stage: Stage, interval: float, now: int) -> bool:
     return now - plan.settled - stage.last_event > longest
 
 
-@kernel
+@step
 def is_failing(state: State, index: int) -> bool:
     """Has the stage fallen silent, or do its events no longer look like its waveform?"""
     plan, stage = state.plan[0], state.bank.stages[index]
@@ -42,7 +44,7 @@ def is_failing(state: State, index: int) -> bool:
     return stage.recent_misfit > _POOR_FIT
 
 
-@kernel
+@step
 def consider(state: State) -> bool:
     """Admit the search's pattern or drop it, and return whether it was admitted."""
     plan, progress = state.plan[0], state.search.progress[0]
@@ -57,7 +59,7 @@ def consider(state: State) -> bool:
     return index >= 0
 
 
-@kernel
+@step
 def _place(state: State) -> int:
     """Return the stage that the pattern should take, or -1."""
     plan, bank, search = state.plan[0], state.bank, state.search
@@ -67,6 +69,7 @@ def _place(state: State) -> int:
     energy *= math.exp(2 * progress.log_size)
     misfit = 1 / max(progress.likeness, 0.1) ** 2 - 1
     chosen, least, usual_energy, any_heard = -1, math.inf, 0.0, False
+    unrest = 0.0
     for index in range(plan.stages):
         stage, waveform = bank.stages[index], bank.waveforms[index]
         claim = -1.0
@@ -81,6 +84,7 @@ def _place(state: State) -> int:
             if likeness > _DUPLICATE:
                 # The same shape at a size that its stage does not expect: the gain has changed.
                 return index if silent and not 0.25 < energy / own_energy < 4 else -1
+            unrest += stage.share * stage.background / stage.calm
             if not silent:
                 any_heard, usual_energy = True, usual_energy + stage.share * own_energy
             outdone = stage.recent_misfit > max(_POOR_FIT, 2 * misfit)
@@ -95,10 +99,12 @@ def _place(state: State) -> int:
         and (progress.likeness < _LIKENESS or energy < _SMALLEST * usual_energy)
     ):
         return -1
+    if plan.merge and any_heard and unrest > _UNREST and progress.likeness < _SURE_LIKENESS:
+        return -1
     return chosen
 
 
-@kernel
+@step
 def _admit(state: State, index: int) -> None:
     plan, bank, progress = state.plan[0], state.bank, state.search.progress[0]
     now, source = state.ring.cursor[0].now, source_of(plan, index)
@@ -126,10 +132,10 @@ def _admit(state: State, index: int) -> None:
     stage.background, stage.strength = _FIRST_SPREAD**2, 1 / _FIRST_SPREAD
     stage.misfit = stage.recent_misfit = 1 / max(progress.likeness, 0.3) ** 2 - 1 + 1e-3
     stage.output_1 = stage.output_2 = 0.0
-    stage.threshold = math.inf
+    stage.threshold, stage.calm, stage.kurtosis = math.inf, stage.background, 3.0
 
 
-@kernel
+@step
 def _inherit_noise(state: State, index: int) -> None:
     noise, plan = state.noise, state.plan[0]
     noise.histories[index].records = 4

@@ -8,7 +8,8 @@ from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.conditioning import condition
 from streamhosd.online.learning import learn
-from streamhosd.online.ring import REACH, make_room
+from streamhosd.online.plan import Plan
+from streamhosd.online.ring import REACH, Ring, make_room
 from streamhosd.online.state import State
 from streamhosd.online.tracking import track
 from streamhosd.online.vectors import copy
@@ -27,7 +28,7 @@ def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
     plan, ring, events = state.plan[0], state.ring, state.events
     cursor = ring.cursor[0]
     first_event = reported = events.tally[0].events
-    _export(state, settled, 0, 2 * REACH)
+    _export(plan, ring, settled, 0, 2 * REACH)
     exported, row = 2 * REACH, 0
     while row < len(raw):
         make_room(ring, plan.hop + plan.window)
@@ -43,13 +44,13 @@ def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
                 residual = ring.signals[signal, channel, column:]
                 for t in range(count):
                     residual[t] += fresh[t]
-        track(plan, ring, state.bank, state.rhythm, state.known, events, count)
+        track(plan, ring, state.bank, state.rhythm, state.known, events, state.noise, count)
         while reported < events.tally[0].events:
             event, out = events.log[reported % len(events.log)], found[reported - first_event]
             out[0], out[1], out[2] = event.anchor, event.stage, event.label
             out[3], out[4] = event.score, event.amplitude
             reported += 1
-        _export(state, settled, exported, count)
+        _export(plan, ring, settled, exported, count)
         exported += count
         if count == due:
             learn(state)
@@ -57,9 +58,8 @@ def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
 
 
 @kernel
-def _export(state: State, settled: Floats, at: int, count: int) -> None:
+def _export(plan: Plan, ring: Ring, settled: Floats, at: int, count: int) -> None:
     """Copy the last `count` settled working samples to column `at` and on."""
-    plan, ring = state.plan[0], state.ring
     column = ring.cursor[0].now - ring.cursor[0].origin - plan.settled - count
     row = 0
     for signal in ring.signals:

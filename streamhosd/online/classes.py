@@ -19,7 +19,8 @@ from streamhosd.online.vectors import TINY, blend, dot
 MOST_LABELS = 6
 _TRIALS = 6
 _RECURRENCES = 4.0
-_RADIUS = 0.15
+_WIDEN = 0.2
+_RADIUS = 0.06
 """Squared distance from a class, relative to the two energies, up to which an event belongs."""
 _NOISE_RADIUS = 2.0
 _MEMORY_EVENTS = 30.0
@@ -70,19 +71,20 @@ def classify(
     _take_views(plan, known, signal, column)
     nearest, distance, view = -1, math.inf, _SLACK
     labelled, labelled_distance = -1, math.inf
-    scatter, largest = 0.0, 0.0
+    scatter, largest, labels = 0.0, 0.0, 0
     for index in range(len(known.classes)):
         shape = known.classes[index]
         if shape.count == 0 or shape.source != source:
             continue
         if shape.count > largest:
             scatter, largest = shape.scatter, shape.count
+        labels += shape.label > 0
         gap, shift = _distance(known.means[index], known.views)
         if gap < distance:
             nearest, distance, view = index, gap, shift
         if shape.label and gap < labelled_distance:
             labelled, labelled_distance, labelled_view = index, gap, shift
-    radius = max(_RADIUS, _NOISE_RADIUS * scatter)
+    radius = max(_RADIUS * (1 + _WIDEN * labels), _NOISE_RADIUS * scatter)
     if labelled_distance <= radius:
         nearest, distance, view = labelled, labelled_distance, labelled_view
     if not plan.frozen:

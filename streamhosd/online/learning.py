@@ -2,7 +2,7 @@
 
 import math
 
-from streamhosd.compiled import kernel
+from streamhosd.compiled import kernel, step
 from streamhosd.online.admission import consider, is_failing
 from streamhosd.online.conditioning import is_dead
 from streamhosd.online.learner import (
@@ -16,7 +16,7 @@ from streamhosd.online.noise import fit_whitener, match, observe
 from streamhosd.online.plan import CUMULANT
 from streamhosd.online.rhythm import interrupt
 from streamhosd.online.ring import REACH
-from streamhosd.online.search import SIGNIFICANT, explore, start_over
+from streamhosd.online.search import explore, is_significant, start_over
 from streamhosd.online.stages import (
     credit,
     cut_snippet,
@@ -37,9 +37,10 @@ _SETTLED_RECORDS = 32
 _SETTLED_STRIDE = 8
 """Section 8.1.7: spectra that have settled need only one record in so many."""
 _SURE = 4.0
+_CALM_RISE = 1.0
 
 
-@kernel
+@step
 def learn(state: State) -> None:
     plan, cursor = state.plan[0], state.ring.cursor[0]
     live = 0
@@ -65,7 +66,7 @@ def learn(state: State) -> None:
         _set_cumulant_thresholds(state)
 
 
-@kernel
+@step
 def _learn_stages(state: State, start: int) -> None:
     """Learn from the events in the middle half of the record; the halves of all records tile."""
     plan, bank, counts, log = state.plan[0], state.bank, state.counts[0], state.events.log
@@ -74,6 +75,7 @@ def _learn_stages(state: State, start: int) -> None:
         stage, source = bank.stages[index], source_of(plan, index)
         if not stage.active:
             continue
+        stage.calm *= 1 + _CALM_RISE * plan.hop / plan.memory if stage.background > stage.calm else 0.95
         delay, sign = -1.0, 1.0
         for number in range(counts.learned_events, state.events.tally[0].events):
             event = log[number % len(log)]
@@ -91,7 +93,7 @@ def _learn_stages(state: State, start: int) -> None:
         counts.learned_events += 1
 
 
-@kernel
+@step
 def _learn_spectra(state: State, index: int, column: int, delay: float, sign: float) -> None:
     plan, stage, learner = state.plan[0], state.bank.stages[index], state.learner
     stage.records += 1
@@ -143,7 +145,7 @@ def _design(state: State, source: int) -> None:
             scale_filter(plan, bank, index)
 
 
-@kernel
+@step
 def _search(state: State, column: int) -> None:
     plan, ring, progress = state.plan[0], state.ring, state.search.progress[0]
     wanted = plan.merge and plan.stages > 1
@@ -157,12 +159,12 @@ def _search(state: State, column: int) -> None:
     residual = ring.signals[plan.stages]
     power = take_record(state.learner, progress.spectra, state.noise, source, residual, column)
     explore(plan, state.search, state.learner, power, ring.signals[source], column)
-    if progress.evidence > SIGNIFICANT and consider(state):
+    if is_significant(progress) and consider(state):
         for source in range(len(state.events.candidates)):
             _design(state, source)
 
 
-@kernel
+@step
 def _set_cumulant_thresholds(state: State) -> None:
     plan, cursor = state.plan[0], state.ring.cursor[0]
     values, scratch = state.recent_scores[0], state.recent_scores[1]

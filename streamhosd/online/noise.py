@@ -143,3 +143,13 @@ def match(noise: Noise, source: int, waveform: Floats, start: int, taps: Floats)
         for j in range(channels):
             for tap in range(lags + 1):
                 add_scaled(taps[j, tap : tap + len(white)], whitener[i, j, tap], white)
+
+
+@kernel
+def whitened_energy(noise: Noise, source: int, signal: Floats, start: int, length: int) -> float:
+    """Return the energy of `length` whitened samples of `signal`, from column `start` on."""
+    white, energy = noise.record[0, :length], 0.0
+    for channel in range(len(signal)):
+        whiten(noise.whiteners[source], channel, signal, start, white)
+        energy += dot(white, white)
+    return energy

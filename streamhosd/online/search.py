@@ -20,7 +20,6 @@ from streamhosd.online.structs import Struct, Table, make_table, row_of
 from streamhosd.online.vectors import blend, clip, fill, vertex
 from streamhosd.spectra.fourier import shift
 
-SIGNIFICANT = 14.0
 """Log-likelihood ratio at which a pattern is taken to exist."""
 _PREVALENCE = 0.1
 _EXPECTED = 2.5
@@ -29,8 +28,16 @@ _MOST_EVIDENCE = 3.0
 _FILTER_FADING = 0.95
 _WAVEFORM_FADING = 0.9
 _IDLE_WEIGHT = 0.1
-_NULL_SCALE = 0.8
+_NULL_SCALE = 0.45
 _CONTRAST = 2.0
+_STEADY = 0.8
+_STEADY_CAP = 3.0
+_LOUD = 2.5
+_REPEAT = 5.0
+_ALIKE = 0.85
+_WEIGHT_POWER = 2.0
+_BASE_WEIGHT = 1e-3
+_SIGNIFICANT = 12.0
 
 
 class Progress(Struct):
@@ -38,6 +45,11 @@ class Progress(Struct):
     """Which of the running spectra are the search's."""
     records: int
     evidence: float
+    steady: float
+    last_peak: float
+    n: float
+    s1: float
+    s2: float
     filter_weight: float
     waveform_weight: float
     log_size: float
@@ -65,7 +77,7 @@ def make_search(plan: Plan, learner: Learner) -> Search:
 def start_over(search: Search, learner: Learner) -> None:
     progress = search.progress[0]
     progress.records, progress.evidence, progress.likeness = 0, 0.0, 0.0
-    progress.filter_weight = progress.waveform_weight = 0.0
+    progress.filter_weight = progress.waveform_weight = progress.steady = 0.0
     forget(learner, progress.spectra)
     mix(search.earlier_filter, 1.0, learner.partial, 0.0)
     for row in search.waveform:
@@ -88,10 +100,23 @@ def explore(
         delay = _largest_slope(signal, start, plan.window)
         sign, fraction = 1.0, 0.0
     else:
-        evidence = _evidence(_cumulant_score(output, learner.partial[0], power, plan.order))
+        score = _cumulant_score(output, learner.partial[0], power, plan.order)
+        evidence = _evidence(score, power)
+        steady = _STEADY * clip(score, -_STEADY_CAP, _STEADY_CAP) - _STEADY**2 / 2
+        progress.steady = max(progress.steady + steady, 0.0)
+        progress.n += 1
+        progress.s1 += score
+        progress.s2 += score**2
         sign = math.copysign(1.0, output[delay])
         fraction = vertex(output[delay - 1], output[delay], output[(delay + 1) % plan.window])
-    progress.evidence = clip(progress.evidence + evidence, 0.0, 2 * SIGNIFICANT)
+    cut_snippet(plan, signal, start + delay + fraction, search.snippet)
+    progress.last_peak -= plan.hop
+    if power > _LOUD and abs(delay - progress.last_peak) > plan.core:
+        first, length = plan.before - plan.core, 2 * plan.core + 1
+        if sign * correlation(search.snippet, first, search.waveform, first, length) > _ALIKE:
+            evidence = _REPEAT
+    progress.last_peak = delay
+    progress.evidence = clip(progress.evidence + evidence, 0.0, 2 * _SIGNIFICANT)
     weight = max(0.0, 1 - (1 - _PREVALENCE) * math.exp(-evidence))  # That it holds the pattern.
 
     mix(search.earlier_filter, 1.0, learner.delay_filters[which], 1.0)
@@ -100,8 +125,7 @@ def explore(
     filter_rate = (weight + _IDLE_WEIGHT) / progress.filter_weight
     learn_record(learner, which, delay + fraction, sign, spectrum_rate, filter_rate)
 
-    cut_snippet(plan, signal, start + delay + fraction, search.snippet)
-    _average(plan, search, sign, weight**2 + 1e-4)
+    _average(plan, search, sign, weight**_WEIGHT_POWER + _BASE_WEIGHT * power**2)
     _centre(plan, search, learner)
 
 
@@ -135,17 +159,18 @@ def _cumulant_score(output: Singles, spectrum: Singles, power: float, order: int
     else:
         # Its fourth and eighth are 1.94 and 9.93 times the matching powers.
         score = (fourth / len(output) / variance**2 - 3 * 1.94) * math.sqrt(freedom / (24 * 9.93))
+        score = (score + 0.4) / 1.7
     # A lone feature is most of its record's variance, and should not be measured against itself.
     return score / _NULL_SCALE * clip(power / 1.5, 1.0, _CONTRAST) ** (order / 2)
 
 
 @kernel
-def _evidence(score: float) -> float:
+def _evidence(score: float, power: float) -> float:
     """Return the log-likelihood ratio of one record, bounded so that no artifact is enough."""
     ratio = math.exp(_EXPECTED * min(abs(score), 10.0) - _EXPECTED**2 / 2)
     evidence = min(math.log(1 - _PREVALENCE + _PREVALENCE * ratio), _MOST_EVIDENCE)
     # Bursts of noise give large scores of both signs, and those must cancel.
-    return evidence if score > 0 else min(math.log(1 - _PREVALENCE), -evidence)
+    return evidence if score > 0 else min(math.log(1 - _PREVALENCE), -evidence * (power > 1.5))
 
 
 @kernel
@@ -179,3 +204,8 @@ def _centre(plan: Plan, search: Search, learner: Learner) -> None:
         blend(row, 0.0, 1.0, moved)
     shift(learner.fourier, search.earlier_filter, float(offset))
     shift(learner.fourier, learner.delay_filters[search.progress[0].spectra], float(offset))
+
+
+@kernel
+def is_significant(progress: Progress) -> bool:
+    return max(progress.evidence, progress.steady) > _SIGNIFICANT

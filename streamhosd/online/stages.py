@@ -34,6 +34,8 @@ class Stage(Struct):
     """The whitened waveform's."""
     background: float
     """Variance of the filter's output on the residual. The waveform itself gives an output of 1."""
+    calm: float
+    kurtosis: float
     level: float
     """Recent amplitude of events."""
     share: float

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.classes import Classes, classify
+from streamhosd.online.noise import Noise, whitened_energy
 from streamhosd.online.odds import LOWEST_SCORE, even_score, likelihood_ratio
 from streamhosd.online.plan import ADAPTIVE, CUMULANT, Plan
 from streamhosd.online.rhythm import Rhythm, count_event, weigh
@@ -25,6 +26,14 @@ _LEAST_SHARE = 0.02
 _ENERGY_WEIGHT = 3.0
 _ODDS = 1.0
 _SHARE_POWER = 1.0
+_KURTOSIS_WINDOWS = 15.0
+_KURTOSIS_CAP = 16.0
+_LEAST_TAIL = 6.0
+_MOST_TAIL = 40.0
+_TAIL_SLOPE = 10.0
+_WAKE = 0.1
+_WAKE_TIME = 0.5
+_DOF = 1.0
 
 
 class Peak(Struct):
@@ -40,6 +49,8 @@ class Peak(Struct):
     score: float
     merit: float
     label: int
+    energy: float
+    released: float
 
 
 class Tally(Struct):
@@ -69,6 +80,7 @@ def track(
     rhythm: Rhythm,
     known: Classes,
     events: Events,
+    noise: Noise,
     count: int,
 ) -> None:
     """Advance over the `count` samples that follow the present in the ring."""
@@ -95,7 +107,9 @@ def track(
                     time = newest - plan.lookahead - 1 + offset
                     amplitude = peak + offset * (output - earlier) / 4
                     candidate = events.candidates[source_of(plan, index)]
-                    _propose(plan, stage, rhythm, candidate, index, time, amplitude)
+                    energy = whitened_energy(noise, source_of(plan, index), signal, column - plan.taps + plan.lags, plan.taps - plan.lags)
+                    energy += (amplitude**2 - peak**2) * stage.energy
+                    _propose(plan, stage, rhythm, candidate, index, time, amplitude, energy)
                 if now % _BACKGROUND_STRIDE == 0:
                     # Far enough back for the events there to have been subtracted.
                     column -= plan.patience + plan.core
@@ -107,6 +121,12 @@ def track(
                 candidate = events.candidates[source_of(plan, index)]
                 if candidate.waiting and newest + 1 > candidate.anchor + plan.patience:
                     _release(plan, ring, bank, rhythm, known, events, candidate)
+                    for other in range(plan.stages):
+                        if source_of(plan, other) == source_of(plan, index):
+                            signal = ring.signals[residual_of(plan, other)]
+                            column = newest - cursor.origin
+                            bank.stages[other].output_1 = _filter(bank.filters[other], signal, column)
+                            bank.stages[other].output_2 = _filter(bank.filters[other], signal, column - 1)
     cursor.now += count
 
 
@@ -124,6 +144,9 @@ def _follow_background(plan: Plan, stage: Stage, output: float) -> None:
     power = min(output * output, _BACKGROUND_CAP * stage.background)
     rate = _BACKGROUND_STRIDE / (_BACKGROUND_WINDOWS * plan.window)
     background = stage.background + rate * (power - stage.background)
+    if output < 0:
+        square = min(output * output / stage.background, _KURTOSIS_CAP) if plan.order == 3 else 3.0**0.5
+        stage.kurtosis += 2 * _BACKGROUND_STRIDE / (_KURTOSIS_WINDOWS * plan.window) * (square * square - stage.kurtosis)
     stage.background = max(background, (_CLEANEST * stage.level) ** 2)
 
 
@@ -136,12 +159,21 @@ def _propose(
     index: int,
     time: float,
     amplitude: float,
+    energy: float,
 ) -> None:
     """Let a peak become its source's candidate if it passes and beats the present one."""
     source, spread = source_of(plan, index), math.sqrt(stage.background)
     anchor, score = time + stage.anchor, abs(amplitude) / spread
     if plan.threshold_kind == ADAPTIVE:
-        ratio = likelihood_ratio(amplitude / stage.level, spread / stage.level, plan.order == 4)
+        elapsed, last = anchor - rhythm.paces[source].last_event, candidate.released
+        if candidate.waiting and anchor - candidate.anchor >= plan.refractory:
+            elapsed, last = anchor - candidate.anchor, candidate.energy
+        wake = _WAKE**2 * last / stage.energy * math.exp(-2 * max(elapsed / plan.refractory - 1, 0.0) / _WAKE_TIME)
+        dof = _DOF * (plan.taps - plan.lags) * plan.channels
+        rest = max(energy / stage.energy - amplitude**2, 0.0) / stage.level**2
+        relative = math.sqrt(stage.background + wake) / stage.level
+        tail = min(_LEAST_TAIL + _TAIL_SLOPE / max(stage.kurtosis - 3, 1e-3), _MOST_TAIL)
+        ratio = likelihood_ratio(amplitude / stage.level, relative, rest / dof, tail, plan.order == 4)
         ratio *= max(stage.share, _LEAST_SHARE) ** _SHARE_POWER
         if plan.rhythm:
             odds = weigh(rhythm, source, anchor, plan.refractory, ratio)
@@ -159,7 +191,7 @@ def _propose(
     if not candidate.waiting or merit > candidate.merit:
         candidate.waiting, candidate.stage, candidate.merit = True, index, merit
         candidate.time, candidate.anchor = time, anchor
-        candidate.amplitude, candidate.score = amplitude, score
+        candidate.amplitude, candidate.score, candidate.energy = amplitude, score, energy
 
 
 @kernel
@@ -182,7 +214,7 @@ def _release(
     candidate: Peak,
 ) -> None:
     """Make the candidate an event: label it, subtract it, and log it."""
-    candidate.waiting = False
+    candidate.waiting, candidate.released = False, candidate.energy
     index, source = candidate.stage, source_of(plan, candidate.stage)
     interval = rhythm.paces[source].interval
     column = candidate.anchor - ring.cursor[0].origin
