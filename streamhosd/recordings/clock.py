@@ -14,6 +14,7 @@ import numpy as np
 from streamhosd.arrays import Floats, Integers, Signal
 from streamhosd.recordings.contents import Rows, Warn
 
+LARGEST_STAMP = 1e30
 _STAMPS_TO_MEASURE = 2**15
 _LOOK_AHEAD = 2.0  # seconds
 _MOST_DRIFT = 0.05
@@ -181,9 +182,11 @@ class _Tally:
 
 def _without_blanks(stamps: Floats) -> Floats:
     """A row without a stamp belongs to the packet of the last stamp."""
-    known = np.isfinite(stamps)
-    if known.all() or not known.any():
+    known = np.abs(stamps) < LARGEST_STAMP
+    if known.all():
         return stamps
+    if not known.any():
+        return np.zeros(len(stamps))
     latest = np.maximum.accumulate(np.where(known, np.arange(len(stamps)), np.argmax(known)))
     return stamps[latest]
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -33,24 +33,54 @@ class Findings(NamedTuple):
 
 def write_csv(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str] = ()) -> None:
     """Write one table. `extra` names the columns to add at its end: `channel`, `file` or both."""
-    _write_rows(out, ",", [[*Event._fields, *extra]])
+    _write(out, [_line([*Event._fields, *extra], ",")])
     for found in findings:
+        ends = _line_ends(found, extra, ",")
         for table in found.tables:
-            rows = ([*cells, *more] for cells, more in _cells(table, found, extra))
-            _write_rows(out, ",", rows)
+            rows = (
+                f"{sample},{time:.6f},{component},{label},{score:.6g},{size:.6g}{ends[channel]}"
+                for sample, time, component, label, score, size, channel in table.tolist()
+            )
+            _write(out, rows)
 
 
 def write_bids(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str] = ()) -> None:
     """Write an events.tsv, in which each shape class of each stage is a trial type."""
     fields = ["onset", "duration", "sample", "trial_type", *Event._fields[2:]]
-    _write_rows(out, "\t", [[*fields, *extra]])
+    _write(out, [_line([*fields, *extra], "\t")])
     for found in findings:
+        ends = _line_ends(found, extra, "\t")
         for table in found.tables:
-            rows = []
-            for (sample, time, component, label, *sizes), more in _cells(table, found, extra):
-                kind = f"component{component}" + ("" if label == "-1" else f"_label{label}")
-                rows.append([time, "0", sample, kind, component, label, *sizes, *more])
-            _write_rows(out, "\t", rows)
+            rows = (
+                f"{time:.6f}\t0\t{sample}\t{_trial_type(component, label)}"
+                f"\t{component}\t{label}\t{score:.6g}\t{size:.6g}{ends[channel]}"
+                for sample, time, component, label, score, size, channel in table.tolist()
+            )
+            _write(out, rows)
+
+
+def _trial_type(component: int, label: int) -> str:
+    return f"component{component}" if label < 0 else f"component{component}_label{label}"
+
+
+def _line_ends(found: Findings, extra: Sequence[str], separator: str) -> list[str]:
+    """For each channel, what follows the numbers on a line."""
+    ends = []
+    for index, label in enumerate(found.labels):
+        names = {"channel": label or str(index), "file": found.file}
+        ends.append(_line(["", *(text_cell(names[key]) for key in extra)], separator))
+    return ends if extra else ["\n"] * len(ends)
+
+
+def _line(cells: Sequence[str], separator: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+def _write(out: BinaryIO, lines: Iterable[str]) -> None:
+    out.write("".join(lines).encode())
+    out.flush()
 
 
 # The MIT annotation format: 16-bit words of a 6-bit code and a 10-bit value. wfdb's writer needs
@@ -80,19 +110,3 @@ def write_wfdb(out: BinaryIO, findings: Iterable[Findings], extra: Sequence[str]
 
 def _word(code: int, value: int) -> bytes:
     return struct.pack("<H", code << 10 | value)
-
-
-def _cells(
-    table: EventTable, found: Findings, extra: Sequence[str]
-) -> Iterator[tuple[list[str], list[str]]]:
-    for sample, time, component, label, score, amplitude, channel in table.tolist():
-        names = {"channel": found.labels[channel] or str(channel), "file": found.file}
-        cells = [str(sample), f"{time:.6f}", str(component), str(label)]
-        yield [*cells, f"{score:.6g}", f"{amplitude:.6g}"], [text_cell(names[key]) for key in extra]
-
-
-def _write_rows(out: BinaryIO, separator: str, rows: Iterable[Sequence[str]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
-    out.write(text.getvalue().encode())
-    out.flush()

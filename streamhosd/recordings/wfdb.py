@@ -32,7 +32,8 @@ def read_wfdb(path: Path, _hints: Hints) -> Contents:
             )
         ]
     in_one_piece = not header.sig_len or any(_DIFFERENCES in part.fmt for part in segments)
-    step = frames if in_one_piece else rows_per_block(sum(layout.samps_per_frame))
+    # Larger blocks than usual, because wfdb parses the header anew for each.
+    step = frames if in_one_piece else 4 * rows_per_block(sum(layout.samps_per_frame))
 
     def read(indices: Sequence[int]) -> Iterator[Rows]:
         for start in range(0, frames, step):

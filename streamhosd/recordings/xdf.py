@@ -9,6 +9,7 @@ import numpy as np
 
 from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, rows_per_block
 from streamhosd.recordings.damage import refusing_damaged
+from streamhosd.recordings.packed import open_unpacked
 
 _KIND = "an XDF file"
 Header = Mapping[str, Any]
@@ -21,12 +22,12 @@ def read_xdf(path: Path, hints: Hints) -> Contents:
     """Open the one stream that holds a signal, or the one that the user names."""
     import pyxdf
 
-    with refusing_damaged(_KIND):
-        headers = pyxdf.resolve_streams(path)
+    with refusing_damaged(_KIND), open_unpacked(path) as file:
+        headers = pyxdf.resolve_streams(file)
     candidates = _candidates(headers, hints)
-    with refusing_damaged(_KIND):
+    with refusing_damaged(_KIND), open_unpacked(path) as file:
         # pyxdf's own smoothing would spread a gap of under a second over the whole stream.
-        loaded, _ = pyxdf.load_xdf(path, list(candidates), dejitter_timestamps=False)
+        loaded, _ = pyxdf.load_xdf(file, list(candidates), dejitter_timestamps=False)
     filled = {each["info"]["stream_id"]: each for each in loaded if len(each["time_stamps"])}
     if not filled:
         raise ValueError(f"there are no samples in {_list(list(candidates.values()))}")

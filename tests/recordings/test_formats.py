@@ -17,7 +17,7 @@ SIGNAL = np.random.default_rng(0).uniform(-0.9, 0.9, (2000, 2))
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 1001)
+    monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 251)
 
 
 def write_wfdb(folder, name="record", fmt="212", signal=SIGNAL):

@@ -183,6 +183,22 @@ def test_a_drifting_signal_is_not_taken_for_a_time(read):
     read([f"{a},{b}" for a, b in drifting], rate=RATE).assert_holds(drifting)
 
 
+def test_a_name_alone_makes_no_time_or_counter(read):
+    read(
+        ["ECG time series,index finger", *(f"{a},{b}" for a, b in SIGNAL)], rate=RATE
+    ).assert_holds(SIGNAL)
+
+
+def test_a_slowly_rising_reading_is_no_clock(read):
+    with pytest.raises(ValueError, match="--rate"):
+        read(with_first_column("skin", [f"{36.5 + time / 50:.2f}" for time in TIMES]))
+
+
+def test_rows_in_reverse_order_do_not_pass_in_silence(read):
+    (warning,) = read(["time,I,II", *reversed(ROWS)], rate=RATE).warnings
+    assert "'time' does not rise" in warning
+
+
 @pytest.mark.parametrize("cell", ["", "NaN", "n/a", "#DIV/0!"])
 @pytest.mark.parametrize("row", [0, 500])
 def test_an_absent_value_keeps_its_row(read, cell, row):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from streamhosd.arrays import Signal
 from streamhosd.recordings import Recording, open_recording
 from streamhosd.recordings.event_files import EventTable, Findings, event_table
 from streamhosd.recordings.gaps import GapFiller
-from streamhosd_services.dashboard.report import Chapter, Digest
+
+if TYPE_CHECKING:
+    from streamhosd_services.dashboard.report import Chapter, Digest
 
 Tell = Callable[[int, str], None]
 """Takes a log level and a line for the user."""
@@ -52,7 +54,11 @@ class _Lane:
         self.detector = _detector(job, recording.rate, len(labels))
         self._columns = columns
         name = recording.name + (f": {labels[0] or self.channel}" if job.each_channel else "")
-        self.digest = Digest(name, self.detector, labels, units) if job.report else None
+        self.digest: Digest | None = None
+        if job.report:
+            from streamhosd_services.dashboard import report  # Slow to import.
+
+            self.digest = report.Digest(name, self.detector, labels, units)
 
     def feed(self, piece: Signal | None) -> EventTable:
         """Process a piece, or with None the end of the signal."""

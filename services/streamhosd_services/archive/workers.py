@@ -6,13 +6,15 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from streamhosd.recordings.event_files import Findings
 from streamhosd_services.archive.detection import Detection, Job
-from streamhosd_services.dashboard.report import Chapter
+
+if TYPE_CHECKING:
+    from streamhosd_services.dashboard.report import Chapter
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,7 @@ class Result(NamedTuple):
     """All that one job found."""
 
     findings: Findings
-    chapters: list[Chapter]
+    chapters: list["Chapter"]
     lines: list[tuple[int, str]]
     """For the log of the process that the user watches."""
 

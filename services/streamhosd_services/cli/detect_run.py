@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -23,9 +23,12 @@ from streamhosd_services.archive.detection import Detection, Job
 from streamhosd_services.archive.workers import Workers, cluster_workers, local_workers
 from streamhosd_services.cli.errors import diagnose, exit_status
 from streamhosd_services.cli.progress import progress_bar
+from streamhosd_services.cores import usable_cores
 from streamhosd_services.dashboard import require_bokeh
-from streamhosd_services.dashboard.report import Chapter, write_report
 from streamhosd_services.warming import warm_up_with_notice
+
+if TYPE_CHECKING:
+    from streamhosd_services.dashboard.report import Chapter
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +58,7 @@ def detect(
     destination = EventDestination(paths, out, format_name)
     prepare_outputs([*destination.paths, *models, report], [*paths, model])
 
-    cores = threads or _cores()
+    cores = threads or usable_cores()
     threads_each = (threads or 1) if scheduler else max(1, cores // len(paths))
     jobs = [
         Job(path, reading, settings, each_channel, model, saved, bool(report), threads_each)
@@ -79,6 +82,8 @@ def detect(
             with local_workers(min(cores, len(jobs)), bar.advance) as workers:
                 run.gather(workers)
     if report:
+        from streamhosd_services.dashboard.report import write_report  # Slow to import.
+
         with replacing(report) as draft:
             write_report(draft, run.chapters)
     return run.status
@@ -149,7 +154,3 @@ def _model_paths(save_model: str | None, inputs: Sequence[Path]) -> Sequence[Pat
     if len(inputs) > 1:
         raise ValueError("each recording has its own model; give --save-model a folder")
     return [Path(save_model)]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

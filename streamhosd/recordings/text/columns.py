@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhosd.arrays import Floats
+from streamhosd.recordings.clock import LARGEST_STAMP
 from streamhosd.recordings.text.cells import is_missing, is_number, parse_number, thousands_mark
 from streamhosd.recordings.text.moments import Moments, is_moment
 
+UNIX_TIME = (9e8, 4.2e9)  # 1998 to 2103
 _FEWEST_TO_JUDGE = 16
 _LABEL_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]")
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "unix"}
@@ -82,16 +84,30 @@ def counts_rows(values: Floats) -> bool:
 
 
 def _role(label: str, values: Floats) -> Role:
+    values = values[np.abs(values) < LARGEST_STAMP]
+    # "Perfusion index" and "ECG time series" are signals, whatever their names suggest.
+    label = "" if _wanders(values) else label
     named = set(words(label))
-    if named & _TIME_WORDS or (label.lower() in _TIME_LABELS and _mostly_rises(values)):
+    if named & _TIME_WORDS or label.lower() in _TIME_LABELS:
         return Role.TIME
     if named & _COUNTER_WORDS or counts_rows(values):
         return Role.COUNTER
-    return Role.TIME if rises_steadily(values) else Role.SIGNAL
+    if not rises_steadily(values):
+        return Role.SIGNAL
+    # What climbs only now and then, such as a packet number, is no clock to go by.
+    ticks = np.mean(values[1:] > values[:-1]) > 0.5 or values[0] > UNIX_TIME[0]
+    return Role.TIME if ticks else Role.COUNTER
 
 
-def _mostly_rises(values: Floats) -> bool:
-    return len(values) < 2 or bool(np.mean(values[1:] < values[:-1]) < 0.2)
+def _wanders(values: Floats) -> bool:
+    """Whether values go both up and down, from row to row and over long stretches."""
+    if len(values) < _FEWEST_TO_JUDGE:
+        return False
+    stride = len(values) // 4
+    far = values[stride:] - values[:-stride]
+    return bool(
+        np.mean(np.diff(values) < 0) > 0.2 and min(np.mean(far > 0), np.mean(far < 0)) > 0.1
+    )
 
 
 def _values(cells: Sequence[str], parse: Callable[[str], float]) -> Floats:

@@ -6,7 +6,8 @@ import io
 import zlib
 from collections.abc import Generator
 from pathlib import Path
-from typing import BinaryIO, cast
+
+from streamhosd.recordings.packed import is_packed, open_unpacked
 
 _LONGEST_LINE = 2**20
 _PIECE = 2**18
@@ -25,7 +26,7 @@ _FORMATS = "WFDB (with its .hea file), EDF, BDF, XDF, WAV, NPY or text"
 def read_lines(path: Path) -> Generator[str, None, None]:
     """Yield each line without its end. The file may be compressed with gzip."""
     try:
-        with _open(path) as binary:
+        with open_unpacked(path) as binary:
             encoding = _encoding(binary.read(_PIECE))
             binary.seek(0)
             with io.TextIOWrapper(binary, encoding, errors="replace") as text:
@@ -47,18 +48,9 @@ def estimate_lines(path: Path) -> int:
     with path.open("rb") as file:
         start = file.read(_PIECE)
     share = len(start) / path.stat().st_size
-    if _is_compressed(path):
+    if is_packed(path):
         start = zlib.decompressobj(wbits=31).decompress(start, 64 * _PIECE)
     return round(max(start.count(b"\n"), start.count(b"\r"), 1) / share)
-
-
-def _is_compressed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def _open(path: Path) -> BinaryIO:
-    return cast(BinaryIO, gzip.open(path)) if _is_compressed(path) else path.open("rb")
 
 
 def _encoding(start: bytes) -> str:

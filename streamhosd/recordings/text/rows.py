@@ -33,7 +33,7 @@ class RowReader:
 
     def read(self, path: Path, warn: Warn) -> Iterator[Floats]:
         """Yield rows x wanted columns."""
-        number = self._layout.start + 1
+        number, rows = self._layout.start + 1, 0
         with closing(read_lines(path)) as every_line:
             lines = islice(every_line, self._layout.start, None)
             while batch := list(islice(lines, rows_per_block(self._layout.width + 4))):
@@ -42,7 +42,9 @@ class RowReader:
                     table = self._parse_each(batch, number)
                 if len(table):
                     yield table
-                number += len(batch)
+                number, rows = number + len(batch), rows + len(table)
+        if not rows:
+            raise ValueError(self._fault or "the table holds no samples")
         if self._fault:
             warn(f"{self._fault}; it is left out as the end of the file")
 

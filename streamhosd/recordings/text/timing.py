@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhosd.arrays import Floats
-from streamhosd.recordings.clock import measure_rate
+from streamhosd.recordings.clock import LARGEST_STAMP, measure_rate
 from streamhosd.recordings.contents import Warn
-from streamhosd.recordings.text.columns import Column, Role, counts_rows, words
+from streamhosd.recordings.text.columns import UNIX_TIME, Column, Role, counts_rows, words
 from streamhosd.recordings.text.moments import Moments
 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
@@ -22,7 +22,6 @@ _SPELLINGS = {
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["h", "hours"], 3600.0),
 }
-_UNIX_TIME = (9e8, 4.2e9)  # 1998 to 2103
 _SLOWEST_LIKELY_RATE = 10.0
 
 
@@ -45,7 +44,7 @@ class Stamper:
 
     def __call__(self, values: Floats) -> Floats:
         column, seconds_per_unit, cycle = self._timing
-        values = np.where(np.abs(values) < 1e30, values, np.nan)
+        values = np.where(np.abs(values) < LARGEST_STAMP, values, np.nan)
         known = np.flatnonzero(~np.isnan(values))
         if len(known) == 0:
             return values
@@ -74,12 +73,18 @@ def choose_timing(columns: Sequence[Column], rate: float | None, warn: Warn) -> 
     for column in columns:
         if rate and column.role is Role.COUNTER and counts_rows(column.values):
             return Timing(column, 1 / rate, _counter_cycle(column.values))
+    if times:
+        warn(f"{_name(times[0])} does not rise, so times cannot follow it")
     return None
+
+
+def _name(column: Column) -> str:
+    return repr(column.label) if column.label else f"column {column.place}"
 
 
 def _unsteadiness(column: Column) -> float:
     """The spread of the steps relative to their size, in coarse grades so that ties are stable."""
-    steps = np.diff(column.values[np.abs(column.values) < 1e30])
+    steps = np.diff(column.values[np.abs(column.values) < LARGEST_STAMP])
     rises = steps[steps > 0]
     if len(rises) == 0:
         return math.inf
@@ -94,7 +99,7 @@ def _known_unit(column: Column) -> float | None:
     first = next((value for value in column.values if math.isfinite(value)), 0.0)
     for unit in _UNITS.values():
         # A device's own count of microseconds can look like Unix time, but not at a likely rate.
-        if _UNIX_TIME[0] < first * unit < _UNIX_TIME[1]:
+        if UNIX_TIME[0] < first * unit < UNIX_TIME[1]:
             per_unit = measure_rate(column.values)
             return unit if per_unit is None or per_unit / unit > 0.9 else None
     return None
@@ -104,7 +109,7 @@ def _likely_unit(column: Column, rate: float | None, warn: Warn) -> float | None
     per_unit = measure_rate(column.values)
     if per_unit is None:
         return None
-    name = repr(column.label) if column.label else f"column {column.place}"
+    name = _name(column)
     if rate is not None:
         unit = min(_UNITS.values(), key=lambda unit: abs(math.log(per_unit / unit / rate)))
         # In no unit near the rate, the column counts ticks of some other length.
