@@ -39,6 +39,7 @@ def play(
     name: str | None = None,
     speed: float = 1.0,
     loop: bool = False,
+    duration: float = math.inf,
     linger: float = 3.0,
     keys: Keys | None = None,
     insecure: bool = False,
@@ -47,7 +48,8 @@ def play(
     """Wait for a consumer at `target`, then send `recording` until it ends or `stop` is set.
 
     `target` is spelt like the service's input that is to receive it. Stamps keep the recording's
-    own pace and gaps at any `speed`. An LSL outlet stays open for `linger` seconds at the end.
+    own pace and gaps at any `speed`. It also ends with the message that passes `duration` seconds
+    of signal. An LSL outlet stays open for `linger` seconds at the end.
     """
     stop = stop or threading.Event()
     name = name or recording.name
@@ -70,6 +72,8 @@ def play(
         seconds_each = min(_MESSAGE_INTERVAL * speed, _LONGEST_MESSAGE)
         start = time.monotonic()
         for samples, times in _messages(recording, math.ceil(seconds_each * recording.rate), loop):
+            if times[0] >= duration:
+                return
             due = start + times[-1] / speed
             if stop.wait(min(max(0.0, due - time.monotonic()), threading.TIMEOUT_MAX)):
                 return

@@ -119,6 +119,12 @@ def test_a_loop_runs_on_in_time_until_it_is_stopped(start_playing, socket):
     np.testing.assert_allclose(times, np.concatenate([TIMES, TIMES + 4]))
 
 
+def test_a_duration_ends_even_a_loop(start_playing, socket):
+    pull, endpoint = pull_socket(socket)
+    start_playing(f"zmq-pull:{endpoint}", speed=math.inf, loop=True, duration=5)
+    assert receive(pull)[2][-1] == pytest.approx(4.99)
+
+
 def test_an_lsl_inlet_gets_every_sample_with_its_stamp(start_playing):
     pylsl = load_pylsl()
     name = uuid.uuid4().hex
