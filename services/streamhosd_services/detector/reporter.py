@@ -1,5 +1,6 @@
 """Puts results on the source's clock, in the words of docs/protocol.md, and hands them to sinks."""
 
+import math
 import time
 from typing import Any
 
@@ -13,7 +14,7 @@ from streamhosd_services.sinks.lsl import LslOutlets
 from streamhosd_services.sinks.publisher import Publisher
 from streamhosd_services.sources.stream_time.ledger import Ledger
 
-_VALUES_PER_SIGNAL = 2**16
+_VALUES_PER_SIGNAL = 2**13  # Bounds what a stalled subscriber costs.
 _LSL_LINGER_SECONDS = 0.3
 
 
@@ -113,7 +114,7 @@ class Reporter:
         }
         about = {"rate": track.detector.rate, "labels": track.labels, "units": track.units}
         first = result.origin + output.start
-        most = _VALUES_PER_SIGNAL // len(track.labels)
+        most = max(_VALUES_PER_SIGNAL // sum(math.prod(a.shape[1:]) for a in arrays.values()), 1)
         for span in ledger.spans(max(first, result.first_row), first + len(output.filtered)):
             for start in range(span.start, span.stop, most):
                 rows = slice(start - first, min(start + most, span.stop) - first)

@@ -156,6 +156,21 @@ def test_loss_is_counted_by_seq(stamped):
     assert np.abs(outcome.errors + (0 if stamped else 100)).max() < 1e-6
 
 
+def test_loss_is_counted_in_a_backlog_that_is_pulled_at_once():
+    sent = packets(60)
+    kept = lossy(len(sent), 0)
+    pulls = np.array_split(np.concatenate(np.array(sent)[kept]), 3)
+    outcome = Outcome(Chunk("s", None, RATE, pull[:, None], stamps=pull) for pull in pulls)
+    assert outcome.faults.lost_samples == 12 * np.count_nonzero(~kept)
+    assert np.abs(outcome.errors).max() < 1e-6
+
+
+def test_a_message_that_was_overtaken_is_dropped():
+    sent = chunks("messages", packets(10))
+    sent[50], sent[51] = sent[51], sent[50]
+    assert Outcome(sent).faults == Faults(gaps=1, lost_samples=12, lost_messages=1, duplicates=1)
+
+
 def test_stamps_give_the_size_of_lost_messages_of_uneven_length():
     rng = np.random.default_rng(0)
     truths = np.split(np.concatenate(packets(60)), np.cumsum(rng.integers(1, 50, 400)))

@@ -14,7 +14,7 @@ from statistics import fmean
 
 import numpy as np
 
-from streamhosd.arrays import Floats
+from streamhosd.arrays import Floats, Integers
 from streamhosd_services.notices import Notices
 from streamhosd_services.sources.base import Chunk, Rows
 from streamhosd_services.sources.stream_time.clock import (
@@ -115,6 +115,8 @@ class Timeline:
 
     def _begin_session(self) -> None:
         self._next_seq = 0
+        self._skipped = range(0)
+        """Numbers given up for lost. Should one still come, its place is taken."""
         self._unreported_losses = 0
         self._message_rows = 0
         self._repeated_messages = RepeatedMessages()
@@ -128,7 +130,7 @@ class Timeline:
 
     def _take_message(self, chunk: Chunk) -> None:
         seq = chunk.seq or 0
-        if self._repeated_messages.is_repeat(chunk):
+        if seq in self._skipped or self._repeated_messages.is_repeat(chunk):
             self._count_duplicates(1)
             self._next_seq += seq == self._next_seq
             return
@@ -137,7 +139,9 @@ class Timeline:
         if lost < 0 or missing > _LONGEST_HOLE * self._rate:
             self._restart()
             lost = missing = 0
-        self._faults.lost_messages += lost
+        if lost:
+            self._faults.lost_messages += lost
+            self._skipped = range(self._next_seq, seq)
         self._next_seq, self._unreported_losses = seq + 1, 0
         self._message_rows = len(chunk.samples)
         self._waiting.append(_Piece(chunk.samples, chunk.t0, 0, missing))
@@ -150,12 +154,14 @@ class Timeline:
             return
         with np.errstate(all="ignore"):
             steps = np.diff(stamps) * (self._clock.unit / self._clock.period)
-        borders = np.flatnonzero((steps > 1.5) | (steps < -0.5)) + 1
-        for start, stop in pairwise([0, *borders.tolist(), len(rows)]):
+            borders = np.flatnonzero((steps > 1.5) | (steps < -0.5)) + 1
+            losses = [0, *_whole_losses(steps, borders, _LONGEST_HOLE * self._rate)]
+        bounds = pairwise([0, *borders.tolist(), len(rows)])
+        for (start, stop), missing in zip(bounds, losses, strict=True):
             # Of a burst that was stamped on arrival, the last sample is the least late.
             stamp = float(stamps[stop - 1])
             usable = stamp if abs(stamp) < 1e20 else None
-            self._waiting.append(_Piece(rows[start:stop], usable, stop - start - 1, 0))
+            self._waiting.append(_Piece(rows[start:stop], usable, stop - start - 1, missing))
 
     def _settle(self, force: bool) -> None:
         while self._waiting:
@@ -179,34 +185,37 @@ class Timeline:
     def _explain(self, piece: _Piece, index: int, error: float, force: bool) -> bool:
         """Deal with a stamp that is off the line; False if that needs more stamps."""
         clock = self._clock
-        step = error
-        counted_wrongly = piece.missing and error + piece.missing * clock.period > -clock.tolerance
-        if not (counted_wrongly or (clock.is_exact and 0 < error < _LONGEST_HOLE)):
+        hole = error + piece.missing * clock.period
+        if piece.missing and abs(hole) <= clock.tolerance:  # `seq` skipped, and no samples did.
+            clock.observe(index - piece.missing, hole, len(piece.rows))
+            piece.missing = 0
+            return True
+        if not (hole > 0 and (piece.missing or clock.is_exact)):
             errors = [stamp * clock.unit - clock.time_of(at) for at, stamp in self._marks()]
-            returned = any(abs(later) <= clock.tolerance for later in errors)
-            if not (returned or force or self._has_waited(_DOUBT_SECONDS)):
-                return False
-            if not returned:
+            nearest = min(map(abs, errors))
+            if nearest > clock.tolerance:
+                if not (force or self._has_waited(_DOUBT_SECONDS)):
+                    return False
                 clock.expect_jitter_of(errors)
-            if returned or min(map(abs, errors)) <= clock.tolerance:
+            if nearest <= clock.tolerance:
                 clock.note_jitter(min(abs(error), 2 * clock.tolerance))
                 return True
             if error > 0:  # Later stamps may hold further losses; the lowest level is this one's.
                 level = min(later for later in errors if later > 0) + clock.tolerance
-                step = fmean(later for later in errors if 0 < later <= level)
-            if clock.is_jittery and -_LATENCY_SHIFT < step < 2 * clock.tolerance:
-                clock.observe(index, step, len(piece.rows))
+                hole = fmean(later for later in errors if 0 < later <= level)
+            if clock.is_jittery and -_LATENCY_SHIFT < hole < 2 * clock.tolerance:
+                clock.observe(index, hole, len(piece.rows))
                 return True
-        if step > _LONGEST_HOLE or (step < 0 and not counted_wrongly):
-            self._calibrated = False
+        if 0 < hole < _LONGEST_HOLE:
+            piece.missing = round(hole / clock.period)
         else:
-            piece.missing = max(piece.missing + round(step / clock.period), 0)
+            self._calibrated = False
         return True
 
-    def _marks(self) -> list[Mark]:
+    def _marks(self, with_missing: bool = True) -> list[Mark]:
         marks, index = [], self.ledger.sample
         for piece in self._waiting:
-            index += piece.missing
+            index += piece.missing * with_missing
             if piece.stamp is not None:
                 marks.append((index + piece.stamped_row, piece.stamp))
             index += len(piece.rows)
@@ -229,8 +238,10 @@ class Timeline:
         if first.stamp is None:
             self._restarted = False
             return True
-        if len(marks) >= 3 and keeps_declared_rate(marks[:3], self._rate):
-            marks = marks[:3]
+        readings = marks[:3], self._marks(with_missing=False)[:3]
+        exact = [three for three in readings if keeps_declared_rate(three, self._rate)]
+        if exact and len(marks) >= 3:
+            marks = [(at + marks[0][0] - exact[0][0][0], stamp) for at, stamp in exact[0]]
         elif not (force or self._has_waited(_CALIBRATION_SECONDS)):
             return False
         clock = calibrate(marks, self._rate)
@@ -310,3 +321,12 @@ class Timeline:
         if text not in self._told:
             self._told.add(text)
             self._notices.tell(text)
+
+
+def _whole_losses(steps: Floats, borders: Integers, most: float) -> list[int]:
+    """The samples lost at each border, if several steps of whole periods leave no doubt."""
+    if 3 <= len(borders) < len(steps) / 2:
+        whole = np.rint(steps)
+        if ((np.abs(steps - whole) < 0.01) & (whole >= 1) & (whole < most)).all():
+            return [int(step) - 1 for step in whole[borders - 1]]
+    return [0] * len(borders)
