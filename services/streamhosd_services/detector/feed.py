@@ -1,7 +1,6 @@
 """One input stream, from its chunks to rows for its detectors."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -95,7 +94,7 @@ class Feed:
         self.clock_offset: float | None = None
         self.is_lost = False
         self.heard = 0.0
-        self._interval = 0.0
+        self._arrived = self._interval = 0.0
         self._columns = layout.columns
         self._width = len(layout.labels)
         self._horizon = 4 * fill + round(2 * settings.max_delay * first.rate)
@@ -114,7 +113,7 @@ class Feed:
             self.is_lost = False
             self.lag.restart()
         self._interval = min(awake - self.heard, duration) if self.heard else 0.0
-        self.heard = awake
+        self.heard, self._arrived = awake, now
         self.clock_offset = chunk.clock_offset
         if ledger.position != position:
             # LSL hands over all that has piled up as one chunk.
@@ -123,7 +122,7 @@ class Feed:
     def drain(self) -> None:
         self.timeline.drain()
         if math.isinf(self.lag.offset):
-            self.lag.note(time.monotonic(), self.timeline.ledger.newest_time, 0.0)
+            self.lag.note(self._arrived, self.timeline.ledger.newest_time, 0.0)
 
     def is_silent(self, awake: float) -> bool:
         """A source that sends long chunks is given the time that they take."""

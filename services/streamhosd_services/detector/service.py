@@ -9,7 +9,6 @@ import zmq
 
 from streamhosd import wire
 from streamhosd.keys import optional_keys
-from streamhosd.online.detector import warm_up
 from streamhosd.sockets import Sockets
 from streamhosd_services.detector.checkpoints import Checkpoints
 from streamhosd_services.detector.chores import STATUS_SECONDS, Chores
@@ -25,6 +24,7 @@ from streamhosd_services.sinks.event_log import EventLog
 from streamhosd_services.sinks.publisher import Publisher
 from streamhosd_services.sources import open_source
 from streamhosd_services.sources.base import Source
+from streamhosd_services.warming import warm_up_with_notice
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ class Service:
         self._chores = Chores(config, hub, reporter, self._checkpoints)
         if config.control:
             self._control = Control(config.control, sockets, hub, self._status)
-        warm_up()
+        warm_up_with_notice()
         self._started = self._last_turn = self._next_status = time.monotonic()
         self._latest_status = self._status()
         if config.metrics:

@@ -1,9 +1,9 @@
 """Runs detectors side by side. Each sees its own rows in order, whatever the number of threads."""
 
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from streamhosd_services.cores import usable_cores
 from streamhosd_services.detector.track import Block, Track
 
 Job = tuple[Track, Sequence[Block]]
@@ -14,7 +14,7 @@ _SAMPLES_WORTH_A_THREAD = 200
 
 class Workers:
     def __init__(self, threads: int | None) -> None:
-        self.threads = threads or _usable_cores()
+        self.threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(self.threads, "detector")
 
     def run(self, jobs: Sequence[Job]) -> None:
@@ -42,9 +42,3 @@ def _work(queue: Iterator[Job]) -> None:
 
 def _size(jobs: Sequence[Job]) -> int:
     return sum(len(rows) * len(track.labels) for track, blocks in jobs for rows, _ in blocks)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

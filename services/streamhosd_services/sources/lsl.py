@@ -1,6 +1,7 @@
 """The input `lsl:`. liblsl only offers blocking calls, so each input has a thread."""
 
 import logging
+import math
 import socket
 import threading
 import time
@@ -104,18 +105,19 @@ class LslSource(Source):
 
     def _pull(self, inlet: Any, uid: str, blank: Chunk) -> None:
         most = _VALUES_PER_PULL // blank.samples.shape[1]
+        correction = self._first_correction(inlet)
         heard = time.monotonic()
-        offset = first_age = None
+        first_age = None
         while not self._stopping.is_set():
             samples, stamps = inlet.pull_chunk(timeout=0.1, max_samples=most, min_samples=1)
             if len(stamps):
                 heard = time.monotonic()
                 if first_age is None:
                     first_age = self._pylsl.local_clock() - stamps[0]
-                with suppress(RuntimeError):  # The first estimate takes most of a second.
+                with suppress(RuntimeError):
                     correction = inlet.time_correction(timeout=0)
-                    # A sender may stamp by any clock, and the correction fits only LSL's own.
-                    offset = correction if abs(first_age - correction) < 60 else None
+                # A sender may stamp by any clock, and the correction fits only LSL's own.
+                offset = correction if abs(first_age - correction) < 60 else None
                 self._backlog.put(
                     blank._replace(samples=samples, stamps=stamps, clock_offset=offset)
                 )
@@ -126,8 +128,17 @@ class LslSource(Source):
                     return
                 heard = time.monotonic()
 
+    def _first_correction(self, inlet: Any) -> float:
+        """The first estimate takes most of a second, and never comes where UDP is blocked."""
+        for _ in range(20):
+            with suppress(self._pylsl.util.TimeoutError):
+                return float(inlet.time_correction(timeout=0.1))
+            if self._stopping.is_set():
+                break
+        return math.nan
 
-def describe(info: Any) -> str:
+
+def _describe(info: Any) -> str:
     """One LSL stream, in the words by which an input can choose it."""
     return (
         f"name={info.name()},type={info.type()},source_id={info.source_id()} on {info.hostname()}"
@@ -142,7 +153,7 @@ def _matches(info: Any, query: Mapping[str, str]) -> bool:
 
 def _only_usable(matches: list[Any]) -> Any:
     if len(matches) > 1:
-        listed = "; ".join(sorted(map(describe, matches)))
+        listed = "; ".join(sorted(map(_describe, matches)))
         raise ValueError(f"{len(matches)} streams match, so choose one of: {listed}")
     (info,) = matches
     if info.channel_format() == load_pylsl().cf_string:

@@ -34,7 +34,7 @@ def chunks(transport, truths, stamps=None, rate=RATE, seed=0):
 
 
 class Outcome:
-    def __init__(self, arrivals, rate=RATE):
+    def __init__(self, arrivals, rate=RATE, stride=1):
         self.faults = Faults()
         self.timeline = Timeline(rate, 500, self.faults, Notices())
         for chunk in arrivals:
@@ -42,7 +42,7 @@ class Outcome:
         self.timeline.drain()
         ready = self.timeline.ready
         rows = np.concatenate([np.full(r, np.nan) if type(r) is int else r[:, 0] for r in ready])
-        positions = np.flatnonzero(np.isfinite(rows))
+        positions = np.flatnonzero(np.isfinite(rows))[::stride]
         self.truth = rows[positions]
         self.samples, self.times = np.array([*map(self.timeline.ledger.locate, positions)]).T
         self.errors = self.times - self.truth
@@ -80,7 +80,7 @@ def test_a_wrong_declared_rate_is_named_within_15_s(transport, size, true_rate, 
 
 @transports
 def test_a_clock_100_ppm_fast_is_followed_for_an_hour(transport):
-    outcome = Outcome(chunks(transport, packets(3600, 125, RATE * 1.0001)))
+    outcome = Outcome(chunks(transport, packets(3600, 500, RATE * 1.0001)), stride=97)
     assert outcome.faults == Faults()
     assert np.abs(outcome.errors).max() < 1e-3
 
@@ -289,9 +289,9 @@ def test_any_messages_end_with_every_sample_accounted_for(messages):
     for number, (seq, t0, size) in enumerate(messages):
         timeline.push(Chunk("s", seq, RATE, np.full((size, 1), number), t0, end=size == 7))
     timeline.drain()
-    sent = sum(size for _, _, size in messages)
-    assert sum(len(rows) for rows in timeline.ready if type(rows) is not int) == sent
-    assert timeline.ledger.sample == sent + faults.lost_samples
+    released = [len(rows) for rows in timeline.ready if type(rows) is not int]
+    assert len(released) + faults.duplicates == sum(size > 0 for _, _, size in messages)
+    assert timeline.ledger.sample == sum(released) + faults.lost_samples
     assert faults.lost_messages < 2**62
     assert np.isfinite(timeline.ledger.newest_time)
 

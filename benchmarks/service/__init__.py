@@ -1,0 +1,1 @@
+"""The live service, measured from outside through real sockets."""
