@@ -17,6 +17,7 @@ from streamhosd.recordings.contents import Rows, Warn
 LARGEST_STAMP = 1e30
 _STAMPS_TO_MEASURE = 2**15
 _LOOK_AHEAD = 2.0  # seconds
+_LEAST_JUMP = 0.05  # seconds; a smaller step back is a correction, and is followed
 _MOST_DRIFT = 0.05
 
 
@@ -118,7 +119,7 @@ class Clock:
             self._tolerance = _tolerance(_jitter(spans - counts * self._period), self._period)
             self._reach = max(self._reach, 2 * int(np.median(counts)))
         steps = np.diff(stamps, prepend=stamps[0])
-        back = np.where(steps < -self._tolerance, self._period - steps, 0.0)
+        back = np.where(steps < -max(self._tolerance, _LEAST_JUMP), self._period - steps, 0.0)
         self._jumps.add(back, self._even(len(stamps)))
         self._set_back += float(back.sum())
         mended: Floats = stamps + np.cumsum(back)

@@ -101,6 +101,11 @@ def test_time_counts_on_when_the_clock_steps_back():
     assert "steps back at 60.000 s (10.000 s)" in warning
 
 
+def test_small_corrections_of_a_clock_do_not_add_up():
+    _, times, _, _ = follow(TRUE + 0.02 * (TRUE % 10 > 5))
+    np.testing.assert_allclose(times, TRUE, atol=0.021)
+
+
 def test_a_change_of_rate_is_reported():
     *_, warnings = follow(np.concatenate([TRUE, 120 + TRUE[:10_000] / 2]))
     assert any("the rate changes" in warning for warning in warnings)
