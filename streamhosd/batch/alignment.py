@@ -51,6 +51,8 @@ def align(
     chosen = parse_settings(
         {"order": order, "normalization": normalization, "spectra": spectra, "band": band}
     )
+    if chosen.band[1] > 0.5:
+        raise ValueError(f"band is in cycles per sample, so it ends at 0.5 at most, not {band!r}")
     given = _as_ensemble(records)
     count, length = given.shape[:2]
     masked = np.ma.masked_invalid(split_complex(given.reshape(count, length, -1)))

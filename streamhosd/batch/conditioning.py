@@ -64,8 +64,9 @@ def condition(signal: Floats, rate: float, band: tuple[float, float], window: fl
         channel /= scales[index]
         if factor > 1:
             channel = sp.resample_poly(channel, 1, factor, padtype="line")
-        channel = sp.sosfiltfilt(sections, channel, padlen=0)
-        working[:, index] = remove_drift(channel, low * factor / rate)
+        padding = min(len(channel) - 1, round(2 * rate / factor / low))
+        channel = sp.sosfiltfilt(sections, _extend(channel, padding), padlen=0)
+        working[:, index] = remove_drift(channel, low * factor / rate)[padding:-padding]
     return Conditioned(working, scales, present, factor)
 
 
@@ -74,6 +75,15 @@ def remove_drift(signal: Floats, cutoff: float) -> Floats:
     sections = sp.butter(2, cutoff, "high", fs=1, output="sos")
     padding = min(len(signal) - 1, round(2 / cutoff))
     return sp.sosfiltfilt(sections, signal, axis=0, padtype="even", padlen=padding)
+
+
+def _extend(channel: Floats, padding: int) -> Floats:
+    """Mirror both ends about their trend, so that steep drift goes on without a kink."""
+    steps, extensions = np.arange(1, padding + 1), []
+    for inward in (channel[1 : padding + 1], channel[-2::-1][:padding]):
+        slope = np.polyfit(steps[: padding // 4 + 2], inward[: padding // 4 + 2], 1)[0]
+        extensions.append(inward - 2 * slope * steps)
+    return np.concatenate([extensions[0][::-1], channel, extensions[1]])
 
 
 def _bridge(values: Floats) -> Floats:

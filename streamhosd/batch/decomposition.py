@@ -19,8 +19,9 @@ from streamhosd.batch.conditioning import (
     split_complex,
 )
 from streamhosd.batch.merging import collect_events
+from streamhosd.batch.plan import Plan
 from streamhosd.batch.results import Component, Decomposition
-from streamhosd.batch.stage import Plan, Stage, find_stage
+from streamhosd.batch.stage import Stage, find_stage
 from streamhosd.batch.waveform import Placement, sampled
 from streamhosd.settings import Settings, parse_settings
 from streamhosd.spectra.domain import make_domain
@@ -44,7 +45,7 @@ def decompose(
 
     `signal` is (samples,) or (samples, channels), real or complex; NaN and infinity are missing
     samples. `settings` are those of `Detector`, and `components` is the most that are returned.
-    Those about learning over time (`memory`, the two rates, `gate`, `max_delay`) have no effect.
+    Those about the passing of time, such as `memory`, `gate` and `max_delay`, have no effect.
     `progress` is called with the share of the work done. A wrong argument raises `ValueError`.
 
     >>> from streamhosd.simulate import ecg

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.batch.classes import classify
-from streamhosd.batch.stage import Plan, Stage
+from streamhosd.batch.plan import Plan
+from streamhosd.batch.stage import Stage
 from streamhosd.events import Event
 
 NEAR_SHARE = 0.5

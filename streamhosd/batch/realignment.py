@@ -22,11 +22,13 @@ class DelayFilter(NamedTuple):
     """What an ensemble has taught. Spectra are (channels, bins)."""
 
     response: Spectra
-    """G of Eq. 92. Its output peaks where the whitened feature does."""
+    """G of Eq. 92. It applies to the records as they were given."""
     delays: Floats
     """Where the output peaks in each record, in samples."""
     signs: Floats
     bicoherence: Floats
+    whitener: Spectra
+    """Per bin, the matrix that makes the channels white and uncorrelated."""
 
 
 def learn_filter(spectra: Spectra, length: int, domain: Domain) -> DelayFilter:
@@ -48,7 +50,7 @@ def learn_filter(spectra: Spectra, length: int, domain: Domain) -> DelayFilter:
     lag = (fft.irfft(response, length) ** 2).sum(axis=0).argmax()
     response = response * phase_ramps(np.array([-lag]), length, domain.bins)[0]
     response = np.einsum("kij,ik->jk", whitener, response)
-    return DelayFilter(response, (delays - lag) % length, signs, coupling)
+    return DelayFilter(response, (delays - lag) % length, signs, coupling, whitener)
 
 
 def phase_ramps(delays: Floats, length: int, bins: int) -> Spectra:

@@ -1,16 +1,14 @@
 """One round of Algorithm 1: a filter, its occurrences, their waveform and their sum."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
-from scipy import signal as sp
 
 from streamhosd.arrays import Floats
 from streamhosd.batch.classes import SAME_SHAPE, classify, likeness, mean_shape
 from streamhosd.batch.conditioning import remove_drift
+from streamhosd.batch.filters import apply, as_taps, delayed, matched_response, record_spectra
 from streamhosd.batch.peaks import (
     FEWEST,
     Peaks,
@@ -20,38 +18,15 @@ from streamhosd.batch.peaks import (
     find_peaks,
     significance,
 )
-from streamhosd.batch.realignment import Spectra, learn_filter, phase_ramps
+from streamhosd.batch.plan import Plan
+from streamhosd.batch.realignment import Spectra, learn_filter
 from streamhosd.batch.waveform import Placement, estimate_spline, place, sampled, sharpest_peak
-from streamhosd.settings import Settings
-from streamhosd.spectra.domain import Domain
 from streamhosd.spectra.threshold import window_weight
 
-MAX_VALUES = 1 << 21
-"""The most samples, over all records and channels, that a stage learns from."""
-MAX_RECORDS = 4096
+ROUNDS = 2
+"""How often the matched filter is formed from the waveform that the last filter gave."""
 STRAY = 0.8
 """A class that correlates less than this with a stage's main class has another waveform."""
-
-
-class Plan(NamedTuple):
-    """What all stages share."""
-
-    settings: Settings
-    rate: float
-    """The working rate."""
-    length: int
-    """Samples per record."""
-    domain: Domain
-    freedom: int
-    """Real values that one channel's record holds within the band."""
-    present: NDArray[np.bool_]
-    drift: float
-    """The bottom of the band, in cycles per sample."""
-
-    @property
-    def top(self) -> float:
-        """The top of the band, in cycles per sample."""
-        return self.domain.bins / self.length
 
 
 class Stage(NamedTuple):
@@ -79,18 +54,35 @@ class Stage(NamedTuple):
         return float(np.linalg.norm(np.diff(sampled(self.placement.spline), axis=0)))
 
 
+class _Detection(NamedTuple):
+    taps: Floats
+    candidates: Peaks
+    threshold: float
+    strength: float
+
+
 def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     """Return the strongest component of `signal`, or None if it has no significant one."""
-    settings = plan.settings
-    spectra = _record_spectra(signal, plan)
+    spectra = record_spectra(signal, plan)
     if len(spectra) < FEWEST:
         return None
     learned = learn_filter(spectra, plan.length, plan.domain)
-    taps = _taps(learned.response, plan.length)
-    output = _apply(taps, signal, plan)
-    noise = background(output)
-    taps, output = taps / noise, output / noise
+    found = _detect(learned.response, signal, plan)
+    if found is None:
+        return None
+    for _ in range(ROUNDS if plan.settings.detection_filter == "matched" else 0):
+        peaks = found.candidates.above(found.threshold)
+        shape = mean_shape(signal, peaks.times, np.sign(peaks.values), (plan.length - 1) // 2)
+        found = _detect(matched_response(shape, learned.whitener, plan), signal, plan) or found
+    return _reconstruct(found, signal, plan, learned.bicoherence)
 
+
+def _detect(response: Spectra, signal: Floats, plan: Plan) -> _Detection | None:
+    """Return what a filter finds, or None if that is not significant."""
+    settings, taps = plan.settings, as_taps(response, plan.length)
+    output = apply(taps, signal, plan)
+    noise = background(output)
+    output /= noise
     levels = bursts(output, plan.length)
     candidates = find_peaks(output, levels, settings.order, settings.refractory * plan.rate)
     if len(candidates.times) < FEWEST:
@@ -103,30 +95,35 @@ def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     if strength <= 1:
         return None
     threshold = choose_threshold(steady, candidates, trials, settings)
-    peaks = candidates.above(threshold)
-    if len(peaks.times) < FEWEST:
+    if len(candidates.above(threshold).times) < FEWEST:
         return None
+    return _Detection(taps / noise, candidates, threshold, strength)
 
+
+def _reconstruct(found: _Detection, signal: Floats, plan: Plan, bicoherence: Floats) -> Stage:
+    """Steps 2 and 3b: anchor and estimate the waveform, and fit it to each occurrence."""
+    taps, candidates, threshold, strength = found
+    peaks = candidates.above(threshold)
     strays, stray_lags = _strays(signal, peaks, plan)
     own = peaks.where(~strays)
     typical = float(np.median(abs(own.values)))
     lag = sharpest_peak(sampled(_spline(signal, own, typical, plan)), plan.top)
     spline = _spline(signal, own._replace(times=own.times + lag), typical, plan)
 
-    soft = settings.thresholding == "soft"
+    soft = plan.settings.thresholding == "soft"
     placed = candidates.above(threshold / 2 if soft else threshold)
     placed = placed.where(~np.isin(placed.times, peaks.times[strays]))
     placement = place(signal, spline, placed.times + lag, placed.values / typical, plan.drift)
     weights = [window_weight(abs(value), threshold, soft) for value in placed.values]
     return Stage(
-        _delayed(taps, lag),
+        delayed(taps, lag),
         threshold,
         strength,
         peaks._replace(times=peaks.times + np.where(strays, stray_lags, lag)),
         strays,
         typical,
         placement._replace(gains=placement.gains * np.tile(weights, 2)[:, None]),
-        learned.bicoherence,
+        bicoherence,
     )
 
 
@@ -148,40 +145,6 @@ def _strays(signal: Floats, peaks: Peaks, plan: Plan) -> tuple[NDArray[np.bool_]
     strays = np.array([likeness(shape, main) < limit for shape in shapes])
     lags = np.array([centre + sharpest_peak(shape, plan.top) for shape in shapes])
     return strays[labels], lags[labels]
-
-
-def _record_spectra(signal: Floats, plan: Plan) -> Spectra:
-    """Return the spectra of Hann records at half overlap, or of fewer spread over a long signal."""
-    length, spare = plan.length, len(signal) - plan.length
-    starts = np.arange(0, spare + 1, length // 2)
-    starts = starts[plan.present[starts + length // 2]]
-    most = min(MAX_RECORDS, max(MAX_VALUES // (length * signal.shape[1]), 256))
-    if len(starts) > most:
-        starts = starts[np.linspace(0, len(starts) - 1, most).astype(int)]
-    records = signal[starts[:, None] + np.arange(length)].swapaxes(1, 2)
-    return fft.rfft(records * sp.windows.hann(length, sym=False))[..., : plan.domain.bins]
-
-
-def _taps(response: Spectra, length: int) -> Floats:
-    reach = (length - 1) // 2
-    taps: Floats = fft.irfft(response, length)[:, np.arange(-reach, reach + 1)].T
-    return taps * sp.windows.hann(len(taps))[:, None]
-
-
-def _delayed(taps: Floats, lag: float) -> Floats:
-    """Return a filter whose output comes `lag` samples later, lengthened so that nothing is cut."""
-    longer = np.pad(taps, ((math.ceil(abs(lag)),) * 2, (0, 0))).T
-    spectrum = fft.rfft(longer)
-    spectrum *= phase_ramps(np.array([lag]), longer.shape[1], spectrum.shape[1])[0]
-    return fft.irfft(spectrum, longer.shape[1]).T
-
-
-def _apply(taps: Floats, signal: Floats, plan: Plan) -> Floats:
-    output = np.zeros(len(signal))
-    for channel, response in zip(signal.T, taps.T, strict=True):
-        output += sp.oaconvolve(channel, response, "same")  # Eq. A.2
-    output[~plan.present] = 0
-    return output
 
 
 def _spline(signal: Floats, peaks: Peaks, typical: float, plan: Plan) -> Floats:

@@ -6,6 +6,7 @@ has. Each function's Python body says what it does, and is what runs under NUMBA
 Lanes support `+ - * /` with one another, and indexing. No access is checked: callers pad.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -27,6 +28,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def padded(count: int) -> int:
     """Round `count` up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Singles:
+    """Return zeros that start on a whole vector, so that no load straddles two cache lines."""
+    size = math.prod(shape)
+    spare = np.zeros(size + WIDTH, np.float32)
+    start = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[start : start + size].reshape(shape)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

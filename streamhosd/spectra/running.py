@@ -21,7 +21,16 @@ from streamhosd.spectra.domain import (
     make_domain,
     too_large,
 )
-from streamhosd.spectra.lanes import WIDTH, load, root, spread, store, total, where_above
+from streamhosd.spectra.lanes import (
+    WIDTH,
+    aligned_zeros,
+    load,
+    root,
+    spread,
+    store,
+    total,
+    where_above,
+)
 
 __all__ = ["Domain", "Moments", "bicoherence", "clear", "make_domain", "make_moments", "update"]
 
@@ -49,7 +58,7 @@ def make_moments(domain: Domain, stages: int) -> Moments:
     if 4 * math.prod(shape) > MAX_BYTES:
         raise too_large(4 * math.prod(shape), domain.order, domain.bins, len(domain.tuples))
     return Moments(
-        np.zeros(shape, np.float32),
+        aligned_zeros(shape),
         np.zeros((stages, domain.channels, domain.bins), np.float32),
         np.zeros((domain.channels, _UPPER_IMAG + 1, domain.bins + WIDTH), np.float32),
     )
@@ -117,7 +126,7 @@ def _stage_spectrum(
 def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None:
     """Visit each cell z * u * conj(v), where z is the product of its row's fixed factors."""
     gain, decay = spread(rate), spread(1 - rate)
-    zero, one, faded, tiny = spread(0.0), spread(1.0), spread(_FADED), spread(_TINY)
+    zero, faded, tiny = spread(0.0), spread(_FADED), spread(_TINY)
     for index in range(len(domain.tuples)):
         cells, at = sums[index], 0
         xs, ys = scratch[domain.tuples[index, 0]], scratch[domain.tuples[index, 1]]
@@ -164,9 +173,9 @@ def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None
 
                 if domain.normalization == MAGNITUDE:  # Eq. 91, clipped at zero
                     b_square = b_re * b_re + b_im * b_im
-                    bias = root(squares / (b_square + tiny))
-                    unbiased = where_above(one - bias, b_square, squares)
-                    scale = weight * unbiased / (mean * mean + tiny)
+                    plain = where_above(weight / (mean * mean + tiny), b_square, squares)
+                    bias = root(where_above(squares, b_square, squares) / (b_square + tiny))
+                    scale = plain - plain * bias
                 elif domain.normalization == BICOHERENCE:  # Eq. 89
                     scale = weight / (squares * load(vs[_POWER], j) + tiny)
                 else:  # Eq. 57

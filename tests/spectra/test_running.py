@@ -89,6 +89,12 @@ def test_extreme_records_leave_no_nan_and_no_denormal(order, normalization, scal
         assert (sizes >= np.finfo(np.float32).tiny).all()
 
 
+def test_large_records_that_cancel_exactly_give_no_filter():
+    domain = make_domain(1, 1, BINS, 3, "magnitude", False)
+    spectra = np.multiply.outer([1024 + 0j, -1024], np.ones((1, BINS)))
+    assert not run(domain, make_moments(domain, 1), spectra, [1.0, 0.5])[1].any()
+
+
 def test_bicoherence_shows_the_coupled_pair():
     spectra = noise(400, 1, BINS)
     spectra[:, :, 17] = spectra[:, :, 5] * spectra[:, :, 12]

@@ -1,0 +1,50 @@
+"""The paper's results, on a few of the cases that `python -m benchmarks.paper` runs."""
+
+import numpy as np
+import pytest
+
+from benchmarks import datasets
+from benchmarks.paper import baselines, beat_classes, delays, detection, noisy_ecg
+from streamhosd import decompose
+
+
+def test_fig_2_delays_survive_noise_out_of_band_where_second_order_methods_fail():
+    assert delays.mean_correlation("Bispectral", 5, -20, 9, 64, 3) >= 0.97
+    for method in ("SVD", "Woody"):
+        assert delays.mean_correlation(method, 5, 5, 9, 64, 3) >= 0.97
+        assert delays.mean_correlation(method, 5, -20, 9, 64, 3) < 0.3
+
+
+@pytest.mark.usefixtures("data")
+def test_fig_4_under_skewed_noise_the_ecg_is_among_four_components():
+    def scores(in_band, out_band):
+        noisy = (noisy_ecg.with_skewed_noise(c, in_band, out_band) for c in noisy_ecg.excerpts())
+        return np.array([detection.bispectral_scores(case) for case in noisy])
+
+    assert scores(5, 0).max(axis=1).min() >= 0.97
+    # In stronger noise the first component may be the noise itself, and a later one the ECG.
+    strong = scores(5, -10)
+    assert ((strong[:, 0] < 0.5) & (strong.max(axis=1) > 0.9)).any()
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("leads", [1, 2])
+def test_fig_5_ventricular_beats_have_a_class_of_their_own(leads):
+    case = beat_classes.excerpt(leads)
+    events = decompose(case.signal, case.rate, components=4).events
+    score = beat_classes.ventricular_score(case, events)
+    assert min(score.sensitivity, score.precision) >= 0.93
+
+
+@pytest.mark.usefixtures("data")
+def test_fig_6_the_deconvolution_baseline_works_in_mild_noise():
+    case = datasets.with_gaussian_noise(noisy_ecg.excerpts()[0], 5, 0)
+    assert noisy_ecg.assisted_score(case, baselines.med_output(case.signal[:, 0], 64)) > 0.95
+    assert noisy_ecg.assisted_score(case, np.random.default_rng(0).random(len(case.signal))) < 0.5
+
+
+@pytest.mark.usefixtures("data")
+def test_the_fetal_beat_is_a_component():
+    case = datasets.fetal()[0]
+    result = decompose(case.signal, case.rate, "fetal-ecg")
+    assert max(noisy_ecg.component_scores(case, result)) >= 0.95
