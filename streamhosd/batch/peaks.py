@@ -64,13 +64,16 @@ def find_peaks(output: Floats, levels: Floats, order: int, spacing: float) -> Pe
     return Peaks(rows + offsets, np.sign(output[rows]) * (peak + (after - before) * offsets / 4))
 
 
-def choose_threshold(output: Floats, peaks: Peaks, trials: float, settings: Settings) -> float:
-    """Return the score that an occurrence must pass; `output` has `trials` independent samples."""
+def choose_threshold(output: Floats, adaptive: float, settings: Settings) -> float:
+    """Return the score that an occurrence must pass."""
     if settings.threshold == "cumulant":
         values = output.astype(np.float32)
         return cumulant_threshold(values, np.empty_like(values), settings.order)
-    if settings.threshold != "adaptive":
-        return settings.threshold
+    return adaptive if settings.threshold == "adaptive" else settings.threshold
+
+
+def adaptive_threshold(peaks: Peaks, trials: float) -> float:
+    """Return the score that best parts occurrences from `trials` independent samples of noise."""
     heights = np.sort(abs(peaks.values))
     # Start among the peaks that carry the cumulant, where a few artifacts must not decide.
     capped = np.minimum(heights, heights[-max(FEWEST, len(heights) // 100)])

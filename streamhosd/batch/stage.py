@@ -12,6 +12,7 @@ from streamhosd.batch.filters import apply, as_taps, delayed, matched_response, 
 from streamhosd.batch.peaks import (
     FEWEST,
     Peaks,
+    adaptive_threshold,
     background,
     bursts,
     choose_threshold,
@@ -56,8 +57,10 @@ class Stage(NamedTuple):
 
 class _Detection(NamedTuple):
     taps: Floats
+    output: Floats
     candidates: Peaks
-    threshold: float
+    adaptive: float
+    """The threshold for learning, whichever one the settings ask for in the end."""
     strength: float
 
 
@@ -71,7 +74,7 @@ def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     if found is None:
         return None
     for _ in range(ROUNDS if plan.settings.detection_filter == "matched" else 0):
-        peaks = found.candidates.above(found.threshold)
+        peaks = found.candidates.above(found.adaptive)
         shape = mean_shape(signal, peaks.times, np.sign(peaks.values), (plan.length - 1) // 2)
         found = _detect(matched_response(shape, learned.whitener, plan), signal, plan) or found
     return _reconstruct(found, signal, plan, learned.bicoherence)
@@ -94,16 +97,21 @@ def _detect(response: Spectra, signal: Floats, plan: Plan) -> _Detection | None:
     strength = significance(steady, trials, plan.freedom, signal.shape[1], settings)
     if strength <= 1:
         return None
-    threshold = choose_threshold(steady, candidates, trials, settings)
-    if len(candidates.above(threshold).times) < FEWEST:
+    adaptive = adaptive_threshold(candidates, trials)
+    if len(candidates.above(adaptive).times) < FEWEST:
         return None
-    return _Detection(taps / noise, candidates, threshold, strength)
+    return _Detection(taps / noise, steady, candidates, adaptive, strength)
 
 
-def _reconstruct(found: _Detection, signal: Floats, plan: Plan, bicoherence: Floats) -> Stage:
+def _reconstruct(
+    found: _Detection, signal: Floats, plan: Plan, bicoherence: Floats
+) -> Stage | None:
     """Steps 2 and 3b: anchor and estimate the waveform, and fit it to each occurrence."""
-    taps, candidates, threshold, strength = found
+    taps, output, candidates, adaptive, strength = found
+    threshold = choose_threshold(output, adaptive, plan.settings)
     peaks = candidates.above(threshold)
+    if len(peaks.times) < FEWEST:
+        return None
     strays, stray_lags = _strays(signal, peaks, plan)
     own = peaks.where(~strays)
     typical = float(np.median(abs(own.values)))
