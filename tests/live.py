@@ -137,6 +137,7 @@ def serving(**values):
             stack, service.publish_endpoint, service.input_endpoints, service.control_endpoint
         )
         peers.metrics = service.metrics_url
+        peers.has_subscriber = lambda kind: f"{kind}/".encode() in service._publisher._prefixes
         yield peers
 
 
