@@ -63,14 +63,19 @@ class Sockets:
             raise ValueError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
         return opened
 
-    def connect(self, kind: int, endpoint: str, **options: int) -> Socket:
-        """Connect to `endpoint`, now or whenever it comes up."""
+    def connect(self, kind: int, endpoint: str, monitor: int = 0, **options: int) -> Socket:
+        """Connect to `endpoint`, now or whenever it comes up.
+
+        The events in `monitor` gather at the socket's `get_monitor_socket()` from the very start.
+        """
         split_endpoint(endpoint)
         opened = self._open(kind, endpoint, options)
         if self._keys is not None:
             if self._keys.server is None:
                 raise ValueError(f"connecting to {endpoint} with a key needs --server-key")
             opened.curve_serverkey = self._keys.server
+        if monitor:
+            self._sockets.append(opened.get_monitor_socket(monitor))
         try:
             opened.connect(endpoint)
         except zmq.ZMQError as error:

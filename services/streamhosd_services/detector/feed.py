@@ -138,7 +138,8 @@ class Feed:
         for is_filling, group in groupby(ready, key=lambda item: isinstance(item, int)):
             items: list[Any] = list(group)
             if is_filling:
-                rows = np.broadcast_to(np.nan, (sum(items), self._width))
+                nan = complex(np.nan) if self.format.is_complex else np.nan
+                rows = np.broadcast_to(nan, (sum(items), self._width))
             else:
                 rows = np.concatenate(items)
             blocks += self._cut(Block(rows, is_filling))

@@ -78,9 +78,9 @@ class Hub:
         if successor:
             self._admit(successor, feed.source, time.monotonic())
 
-    def retire(self, feed: Feed, staying: Collection[str] = ()) -> None:
-        """Save a stream and let go of it. Names that are `staying` get new detectors next."""
-        self._wind_up(feed)
+    def retire(self, feed: Feed, staying: Collection[str] = (), save: bool = True) -> None:
+        """Let go of a stream. Names that are `staying` get new detectors next."""
+        self._wind_up(feed, save)
         del self.feeds[feed.name]
         self._reporter.close_outlets(feed)
         for track in feed.tracks:
@@ -104,7 +104,7 @@ class Hub:
     def close(self) -> None:
         """Publish the last events of every stream, and save it."""
         for feed in self.feeds.values():
-            self._wind_up(feed)
+            self._wind_up(feed, save=True)
             self._reporter.statuses(feed)
 
     def _push(self, feed: Feed, chunk: Chunk, now: float) -> None:
@@ -159,7 +159,7 @@ class Hub:
         ]
         history = old.history if old else History(Notices(first.stream))
         if old:
-            self.retire(old, staying=layout.parts)
+            self.retire(old, staying=layout.parts, save=old.format == shape)
         if old and old.format != shape:
             history.notices.tell(f"now {shape}, before {old.format}; learning anew", "format")
         if self._checkpoints:
@@ -217,10 +217,10 @@ class Hub:
                 track.preview()
         self._reporter.results(feed)
 
-    def _wind_up(self, feed: Feed) -> None:
+    def _wind_up(self, feed: Feed, save: bool) -> None:
         self._settle(feed, is_final=True)
         feed.is_lost = True
-        if self._checkpoints:
+        if save and self._checkpoints:
             for track in feed.tracks:
                 self._checkpoints.save(track.name, track.detector)
 

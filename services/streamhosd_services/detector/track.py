@@ -97,7 +97,8 @@ class Track:
         self._flushed_to = self.position
 
     def flush(self) -> None:
-        self._keep(self.detector.flush())
+        if self.detector.position:
+            self._keep(self.detector.flush())
 
     def reset(self) -> None:
         """Publish what is pending, and forget the model."""

@@ -1,11 +1,15 @@
 """The inputs `zmq-pull:` and `zmq-sub:`."""
 
+import logging
+
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from streamhosd import wire
 from streamhosd.sockets import Socket, Sockets, bound_endpoint
 from streamhosd_services.sources.base import Chunk, Refusal, Source
+
+log = logging.getLogger(__name__)
 
 # libzmq hangs up on a larger frame before storing it, and tells us nothing. The margin lets a
 # message that is merely too large get a refusal that says so.
@@ -47,18 +51,24 @@ class PullSource(_ZmqSource):
         self.pollable = sockets.bind(zmq.PULL, endpoint, backlog=1024, **_OPTIONS)
         self.endpoint = bound_endpoint(self.pollable)
         self.name = f"zmq-pull:{self.endpoint}"
+        if endpoint.startswith("ipc:"):  # libzmq discards what a closed Unix socket still holds.
+            log.warning(
+                "%s can lose the last messages of a producer that exits while the service is "
+                "behind; tcp://127.0.0.1 does not",
+                self.name,
+            )
 
 
 class SubSource(_ZmqSource):
     """Connects to a producer's PUB socket, and again when libzmq gives up on it."""
 
     def __init__(self, endpoint: str, sockets: Sockets) -> None:
-        self.pollable = sockets.connect(zmq.SUB, endpoint, **_OPTIONS)
+        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HANDSHAKE_FAILED
+        self.pollable = sockets.connect(zmq.SUB, endpoint, monitor=events, **_OPTIONS)
         self.pollable.subscribe(b"samples/")
         self.endpoint = endpoint
         self.name = f"zmq-sub:{endpoint}"
-        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HANDSHAKE_FAILED
-        self._monitor = self.pollable.get_monitor_socket(events)
+        self._monitor = self.pollable.get_monitor_socket()
         self._cause = ""
         self._quiet_rounds = 0
 
@@ -85,4 +95,3 @@ class SubSource(_ZmqSource):
 
     def close(self) -> None:
         self.pollable.disable_monitor()
-        self._monitor.close(linger=0)

@@ -99,3 +99,15 @@ def test_malformed_requests_do_not_jam_the_socket(service):
             client.send(request)
             assert not wire.unpack_reply(client.recv())["ok"]
     assert control("status", service.control)["service"]["streams"] == 2
+
+
+def test_a_complex_stream_outlives_a_reset_before_a_gap():
+    sent = messages(BASE.signal[:2500].astype("c8"))
+    with serving() as service:
+        listener = service.listen()
+        service.send(sent[:50])
+        listener.status(samples=1250)
+        control("reset", service.control)
+        service.end()
+        service.send(sent[60:])
+        assert listener.status(samples=2250)["lost_samples"] == 250

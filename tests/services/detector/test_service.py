@@ -31,6 +31,15 @@ def test_a_replay_gives_the_beats_of_the_library_and_the_last_one_at_once(size):
     assert listener.events("seq") == list(range(status["events"]))
 
 
+def test_nothing_is_lost_when_the_producer_is_gone_before_the_service_reads():
+    with serving() as service:
+        listener = service.listen()
+        with Producer(service.inputs[0], "ecg", BASE.rate) as producer:
+            for pair in BASE.signal.reshape(-1, 2):
+                producer.send(pair)
+        assert listener.end_of(len(BASE.signal))["lost_messages"] == 0
+
+
 def test_a_pause_brings_out_the_last_beat_and_changes_nothing_after_it():
     sent = messages(BASE.signal[:15000], size=5, t0=lambda _: None)
     cut = len(SHORT) // 5

@@ -8,13 +8,8 @@ Stamps that have proved exact need no such wait, and neither does a loss that `s
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from itertools import pairwise
 from statistics import fmean
 
-import numpy as np
-
-from streamhosd.arrays import Floats, Integers
 from streamhosd_services.notices import Notices
 from streamhosd_services.sources.base import Chunk, Rows
 from streamhosd_services.sources.stream_time.clock import (
@@ -25,38 +20,16 @@ from streamhosd_services.sources.stream_time.clock import (
     keeps_declared_rate,
     unit_of,
 )
+from streamhosd_services.sources.stream_time.faults import Faults
 from streamhosd_services.sources.stream_time.ledger import Ledger
-from streamhosd_services.sources.stream_time.repeats import RepeatedMessages, RepeatedSamples
+from streamhosd_services.sources.stream_time.pieces import LONGEST_HOLE, Cutter, Piece
 
 _DOUBT_SECONDS = 1.0
 _CALIBRATION_SECONDS = 3.0
 _MOST_WAITING = 256
-_LONGEST_HOLE = 3600.0  # Seconds; a larger step forward is a clock that was set.
 _LATENCY_SHIFT = 0.1  # Seconds by which a link may get quicker without its clock having jumped.
 _RATE_CHECK_SECONDS = 8.0
 _UNIX_TIME = (1e9, 1e10)
-
-
-@dataclass
-class Faults:
-    """What has gone wrong with a stream's time so far."""
-
-    gaps: int = 0
-    lost_samples: int = 0
-    lost_messages: int = 0
-    duplicates: int = 0
-    jumps: int = 0
-
-
-@dataclass(slots=True)
-class _Piece:
-    """Rows with no hole inside."""
-
-    rows: Rows
-    stamp: float | None
-    stamped_row: int
-    missing: int
-    """Samples lost just before it."""
 
 
 class Timeline:
@@ -81,12 +54,12 @@ class Timeline:
         self._faults = faults
         self._notices = notices
         self._clock = Clock(0, 0.0, 1 / rate)
-        self._waiting: deque[_Piece] = deque()
+        self._waiting: deque[Piece] = deque()
         self._calibrated = False
         self._ignored_since: Mark | None = None
         self._next_rate_check = math.inf
         self._told: set[str] = set()
-        self._begin_session()
+        self._cutter = Cutter(rate, faults)
         self._restarted = False
 
     @property
@@ -95,73 +68,30 @@ class Timeline:
 
     def push(self, chunk: Chunk) -> None:
         """Take a chunk in; whatever is no longer in doubt goes to `ready`."""
-        if len(chunk.samples):
-            if chunk.stamps is None:
-                self._take_message(chunk)
-            else:
-                self._take_stamped_samples(chunk.samples, chunk.stamps)
-            self._settle(force=False)
-        elif chunk.seq is not None and self._next_seq and 0 <= chunk.seq - self._next_seq < 2**32:
-            self._unreported_losses += chunk.seq - self._next_seq
-            self._faults.lost_messages += chunk.seq - self._next_seq
-            self._next_seq = chunk.seq + 1
+        duplicates = self._faults.duplicates
+        if chunk.stamps is not None:
+            period = self._clock.period / self._clock.unit
+            self._waiting += self._cutter.cut_samples(chunk.samples, chunk.stamps, period)
+        elif chunk.seq is not None:
+            while (pieces := self._cutter.cut_message(chunk, chunk.seq)) is None:
+                self._restart()
+            self._waiting += pieces
+        if self._faults.duplicates != duplicates:
+            self._notices.tell("samples came twice or out of order, and are dropped")
         if chunk.end:
             self._restart()
+        else:
+            self._settle(force=False)
 
     def drain(self) -> None:
         """Decide on what is waiting, because nothing more is coming for now."""
         self._settle(force=True)
-        self._repeated_messages = RepeatedMessages()
-
-    def _begin_session(self) -> None:
-        self._next_seq = 0
-        self._skipped = range(0)
-        """Numbers given up for lost. Should one still come, its place is taken."""
-        self._unreported_losses = 0
-        self._message_rows = 0
-        self._repeated_messages = RepeatedMessages()
-        self._repeated_samples = RepeatedSamples(self._rate)
+        self._cutter.forget_messages()
 
     def _restart(self) -> None:
         self._settle(force=True)
-        self._begin_session()
-        self._calibrated = False
-        self._restarted = True
-
-    def _take_message(self, chunk: Chunk) -> None:
-        seq = chunk.seq or 0
-        if seq in self._skipped or self._repeated_messages.is_repeat(chunk):
-            self._count_duplicates(1)
-            self._next_seq += seq == self._next_seq
-            return
-        lost = seq - self._next_seq if self._next_seq else 0
-        missing = (lost + self._unreported_losses) * self._message_rows
-        if lost < 0 or missing > _LONGEST_HOLE * self._rate:
-            self._restart()
-            lost = missing = 0
-        if lost:
-            self._faults.lost_messages += lost
-            self._skipped = range(self._next_seq, seq)
-        self._next_seq, self._unreported_losses = seq + 1, 0
-        self._message_rows = len(chunk.samples)
-        self._waiting.append(_Piece(chunk.samples, chunk.t0, 0, missing))
-
-    def _take_stamped_samples(self, rows: Rows, stamps: Floats) -> None:
-        rows, stamps, runs = self._repeated_samples.drop_repeats(rows, stamps)
-        if runs:
-            self._count_duplicates(runs)
-        if not len(rows):
-            return
-        with np.errstate(all="ignore"):
-            steps = np.diff(stamps) * (self._clock.unit / self._clock.period)
-            borders = np.flatnonzero((steps > 1.5) | (steps < -0.5)) + 1
-            losses = [0, *_whole_losses(steps, borders, _LONGEST_HOLE * self._rate)]
-        bounds = pairwise([0, *borders.tolist(), len(rows)])
-        for (start, stop), missing in zip(bounds, losses, strict=True):
-            # Of a burst that was stamped on arrival, the last sample is the least late.
-            stamp = float(stamps[stop - 1])
-            usable = stamp if abs(stamp) < 1e20 else None
-            self._waiting.append(_Piece(rows[start:stop], usable, stop - start - 1, missing))
+        self._cutter = Cutter(self._rate, self._faults)
+        self._calibrated, self._restarted = False, True
 
     def _settle(self, force: bool) -> None:
         while self._waiting:
@@ -182,7 +112,7 @@ class Timeline:
                     continue
             self._release(self._waiting.popleft())
 
-    def _explain(self, piece: _Piece, index: int, error: float, force: bool) -> bool:
+    def _explain(self, piece: Piece, index: int, error: float, force: bool) -> bool:
         """Deal with a stamp that is off the line; False if that needs more stamps."""
         clock = self._clock
         hole = error + piece.missing * clock.period
@@ -206,7 +136,7 @@ class Timeline:
             if clock.is_jittery and -_LATENCY_SHIFT < hole < 2 * clock.tolerance:
                 clock.observe(index, hole, len(piece.rows))
                 return True
-        if 0 < hole < _LONGEST_HOLE:
+        if 0 < hole < LONGEST_HOLE:
             piece.missing = round(hole / clock.period)
         else:
             self._calibrated = False
@@ -252,11 +182,11 @@ class Timeline:
         self._change_clock(clock, first)
         return True
 
-    def _change_clock(self, clock: Clock, first: _Piece) -> None:
+    def _change_clock(self, clock: Clock, first: Piece) -> None:
         index = self.ledger.sample + first.missing
         time = clock.time_of(index)
         step = time - self._clock.time_of(index)
-        if self.ledger.position and -self._clock.tolerance < step < _LONGEST_HOLE:
+        if self.ledger.position and -self._clock.tolerance < step < LONGEST_HOLE:
             lost = round(step / clock.period) if step > self._clock.tolerance else 0
             first.missing += lost
             clock.shift(lost)
@@ -279,7 +209,7 @@ class Timeline:
             self._ignored_since = mark
             self._calibrated = unit_of((mark[1] - stamp) / (mark[0] - index), self._rate) is None
 
-    def _release(self, piece: _Piece) -> None:
+    def _release(self, piece: Piece) -> None:
         ledger, clock = self.ledger, self._clock
         if piece.missing:
             self._fill(piece.missing)
@@ -313,20 +243,7 @@ class Timeline:
             self.ledger.skip(self._longest_fill, 0)
             self.ready.append(self._longest_fill)
 
-    def _count_duplicates(self, count: int) -> None:
-        self._faults.duplicates += count
-        self._notices.tell("samples came twice; the repeats are dropped")
-
     def _tell_once(self, text: str) -> None:
         if text not in self._told:
             self._told.add(text)
             self._notices.tell(text)
-
-
-def _whole_losses(steps: Floats, borders: Integers, most: float) -> list[int]:
-    """The samples lost at each border, if several steps of whole periods leave no doubt."""
-    if 3 <= len(borders) < len(steps) / 2:
-        whole = np.rint(steps)
-        if ((np.abs(steps - whole) < 0.01) & (whole >= 1) & (whole < most)).all():
-            return [int(step) - 1 for step in whole[borders - 1]]
-    return [0] * len(borders)
