@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.paper.drawing import print_table
+from benchmarks.tables import print_table
 from streamhosd import Detector, decompose, simulate
 
 
@@ -62,7 +62,9 @@ def main():
             auto, cross = (
                 _measure(run, cases, {**settings, "spectra": s}) for s in ("auto", "cross")
             )
-            rows.append([name, mode, auto[0], cross[0], f"{cross[1] / auto[1]:.1f}"])
+            rows.append(
+                [name, mode, f"{auto[0]:.4f}", f"{cross[0]:.4f}", f"{cross[1] / auto[1]:.1f}"]
+            )
     header = ["Signal", "Mode", "F1, auto", "F1, cross", "Time, cross over auto"]
     print_table("Auto-spectra and cross-spectra", header, rows)
 

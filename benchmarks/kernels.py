@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from benchmarks.paper.drawing import print_table
+from benchmarks.tables import print_table
 from streamhosd.spectra import running
 from streamhosd.spectra.running import make_domain, make_moments
 
@@ -115,10 +115,19 @@ def main():
         plain, expected = _numpy(bins)
         np.testing.assert_allclose(partial, expected, atol=1e-3 * abs(expected).max())
         ratios = plain / ours, _pybispectra(bins) / (ours / cells)
-        rows.append([3, bins, cells, ours, 1e3 * ours / cells, *(f"{x:.0f}" for x in ratios)])
+        rows.append(
+            [
+                3,
+                bins,
+                cells,
+                f"{ours:.1f}",
+                f"{1e3 * ours / cells:.1f}",
+                *(f"{x:.0f}" for x in ratios),
+            ]
+        )
     for bins in (41, 64, 128):
         ours, cells, _ = _kernel(bins, 4)
-        rows.append([4, bins, cells, ours, 1e3 * ours / cells, "", ""])
+        rows.append([4, bins, cells, f"{ours:.1f}", f"{1e3 * ours / cells:.1f}", "", ""])
     header = ["Order", "Bins", "Cells", "µs per record", "ns per cell"]
     header += ["Times NumPy", "Times PyBispectra per cell"]
     print_table("Spectral update (Eqs. 96-98, 91, 100)", header, rows)

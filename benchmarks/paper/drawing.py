@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from benchmarks.tables import print_table
 
-def print_table(title, header, rows):
-    print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        cells = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print("| " + " | ".join(cells) + " |", flush=True)
+
+def print_scores(title, header, rows):
+    rounded = [[f"{x:.3f}" if isinstance(x, float) else x for x in row] for row in rows]
+    print_table(title, header, rounded)
 
 
 def new_figure(width, height):

@@ -15,8 +15,8 @@ from streamhosd.spectra.threshold import cumulant_threshold
 
 FEWEST = 5
 """Occurrences needed before a waveform is said to recur."""
-BURST = 3.0
-"""A background this many times the usual is a burst."""
+BURST = 15.0
+"""A background this many times the usual is a burst. A dense train of occurrences can reach 10."""
 CLEARANCE = 3.0
 """A peak within a burst must be this many times its background."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamhosd.arrays import Floats
-from streamhosd.batch.classes import SAME_SHAPE, classify, likeness, mean_shape
+from streamhosd.batch.classes import classify, likeness, mean_shape
 from streamhosd.batch.conditioning import remove_drift
 from streamhosd.batch.filters import apply, as_taps, delayed, matched_response, record_spectra
 from streamhosd.batch.peaks import (
@@ -28,6 +28,8 @@ ROUNDS = 2
 """How often the matched filter is formed from the waveform that the last filter gave."""
 STRAY = 0.8
 """A class that correlates less than this with a stage's main class has another waveform."""
+COMMON = 0.25
+"""The share of the main class's count from which a class is common."""
 
 
 class Stage(NamedTuple):
@@ -148,9 +150,12 @@ def _strays(signal: Floats, peaks: Peaks, plan: Plan) -> tuple[NDArray[np.bool_]
     labels = classify(signal, times, signs, reach)
     classes = [labels == label for label in range(labels.max() + 1)]
     shapes = [mean_shape(signal, times[members], signs[members], reach) for members in classes]
-    main = shapes[np.bincount(labels, abs(peaks.values)).argmax()]
-    limit = STRAY if plan.settings.merge else SAME_SHAPE
-    strays = np.array([likeness(shape, main) < limit for shape in shapes])
+    main = np.bincount(labels, abs(peaks.values)).argmax()
+    strays = np.array([likeness(shape, shapes[main]) < STRAY for shape in shapes])
+    if not plan.settings.merge:
+        # A common class is another source. A rare one may be this one, overlapped by another.
+        counts = np.bincount(labels)
+        strays |= (counts > COMMON * counts[main]) & (np.arange(len(counts)) != main)
     lags = np.array([centre + sharpest_peak(shape, plan.top) for shape in shapes])
     return strays[labels], lags[labels]
 

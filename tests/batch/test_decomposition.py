@@ -198,9 +198,24 @@ def test_without_merging_each_unit_is_a_source_of_its_own():
     )
     trains = np.cumsum(0.003 + np.random.default_rng(0).exponential(0.07, (3, 100)), axis=1)
     signal = sum(simulate.render(s, t, 10, 30e3) for s, t in zip(shapes, trains, strict=True))
-    result = decompose(signal + 0.08 * noise(len(signal)), 30e3, "spikes")
+    result = decompose(signal + 0.08 * noise(len(signal)), 30e3, "spikes", merge=False)
     for times in trains:
         assert max(f1(result, times * 30e3, 3e-4, component) for component in range(3)) > 0.93
+
+
+def test_without_merging_two_rhythms_that_overlap_are_two_sources():
+    fast = np.cumsum(np.random.default_rng(0).uniform(0.4, 0.5, 130))
+    second = simulate.render(((0, 0.012, -0.4), (0.03, 0.01, 0.3)), fast, 60, RATE)
+    result = decompose(BASE.signal + second, RATE, components=2, merge=False)
+    assert f1(result, BASE.samples, component=0) == 1
+    assert f1(result, fast * RATE, seconds=0.04, component=1) > 0.95
+
+
+def test_dense_trains_of_occurrences_are_not_taken_for_bursts_of_noise():
+    times = np.add.outer([10, 40], 0.3 * np.arange(7)).ravel()
+    blinks = simulate.render(((0, 0.05, 5),), times, 60, RATE) + noise(len(TIME))
+    result = decompose(blinks, RATE, band=(0.5, 12), window=1.2)
+    assert f1(result, times * RATE, seconds=0.04) == 1
 
 
 def test_a_soft_threshold_fades_occurrences_that_a_hard_one_keeps_or_drops():
