@@ -108,7 +108,7 @@ class Detection:
             spread = pool.map if min(self._job.threads, len(self._lanes)) > 1 else map
             for piece in self._pieces():
                 found = spread(partial(_Lane.feed, piece=piece), self._lanes)
-                waiting = np.concatenate([waiting, *found])
+                waiting = np.concatenate([waiting, *found], dtype=waiting.dtype)
                 waiting = waiting[np.lexsort((waiting["channel"], waiting["sample"]))]
                 if piece is None:
                     yield waiting
