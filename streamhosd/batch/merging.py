@@ -50,6 +50,11 @@ def _table(index: int, stage: Stage, plan: Plan) -> np.ndarray:
     table["time"], table["score"] = stage.peaks.times, abs(stage.peaks.values)
     table["amplitude"], table["component"] = stage.peaks.values / stage.typical, index
     table["size"], table["stray"] = abs(table["amplitude"]) * stage.size, stage.strays
+    # Moving a stray to its own peak may have brought it too close to a neighbour.
+    table.sort(order="time")
+    gaps = np.diff(table["time"], prepend=-np.inf, append=np.inf)
+    crowded = np.minimum(gaps[:-1], gaps[1:]) < plan.settings.refractory * plan.rate - 1
+    table = table[~(table["stray"] & crowded)]
     margin = 1 / plan.top  # The ends of the recording can themselves look like a sharp peak.
     inside = table[(table["time"] >= margin) & (table["time"] < len(plan.present) - margin)]
     kept: np.ndarray = inside[plan.present[inside["time"].round().astype(int)]]
