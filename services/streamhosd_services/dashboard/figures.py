@@ -88,7 +88,7 @@ def _input() -> figure:
     events = _source("events", "x", "colour", "marker", "kind", "sample", "score")
     common: dict[str, Any] = {"source": events, "color": "colour", "y_range_name": "share"}
     plot.segment("x", 0, "x", 0.95, line_width=5, alpha=0.2, level="underlay", **common)
-    markers = plot.scatter("x", 0.95, marker="marker", size=10, **common)
+    markers = plot.scatter("x", 0.95, marker="marker", size=10, line_width=1.5, **common)
     tips = [("", "@kind"), ("sample", "@sample{0}"), ("score", "@score{0.0}")]
     plot.add_tools(HoverTool(renderers=[markers], tooltips=tips))
     return plot

@@ -44,23 +44,30 @@ class Scene(NamedTuple):
     live: bool
     """Whether time counts back from now instead of on from the start."""
 
+    def shown_events(self) -> NDArray[np.void]:
+        first, last = np.searchsorted(self.events["sample"], self.shown)
+        return self.events[first:last]
+
 
 def frame(scene: Scene) -> Json:
     """Return the data of all pictures of one stream."""
     traces = scene.traces
     kinds = np.unique(scene.events["label"]).astype(int).tolist()
     # Events from before the classes formed should not haunt the legend.
-    if -1 not in _shown_events(scene)["label"]:
+    if -1 not in scene.shown_events()["label"]:
         kinds = [kind for kind in kinds if kind >= 0]
     signal = _lane(scene, traces.input[:, 0], _unit(scene), headroom=0.14)
     signal["data"]["events"] = _markers(scene)
     residual = _lane(scene, traces.residual[:, 0], _unit(scene), include=_extent(traces.input))
     stages = range(min(len(scene.models), traces.filtered.shape[1]))
+    # The first stage always shows: that is where one watches the detector learn.
+    silent = [stage for stage in stages[1:] if not scene.models[stage]["active"]]
     return {
         "channel": channel_names(scene.labels)[scene.channel],
         "classes": [class_style(kind)._asdict() for kind in kinds],
         "pictures": {"input": signal, "residual": residual, "rate": _rate(scene, kinds)},
-        "components": [_component(scene, stage) for stage in stages],
+        "components": [_component(scene, stage) for stage in stages if stage not in silent],
+        "silent": silent,
     }
 
 
@@ -71,9 +78,6 @@ def channel_names(labels: Sequence[str]) -> list[str]:
 
 def _component(scene: Scene, stage: int) -> Json:
     model = scene.models[stage]
-    if not model["active"] and stage > 0:
-        return {"active": False, "threshold": None, "pictures": {}}
-    # The first stage always shows: that is where one watches the detector learn.
     known = model["active"] and math.isfinite(model["threshold"])
     threshold = [float(model["threshold"])] if known else []
     filtered = _lane(scene, scene.traces.filtered[:, stage], "Score (SD)", include=threshold)
@@ -84,7 +88,7 @@ def _component(scene: Scene, stage: int) -> Json:
         "waveform": _waveform(scene, model),
         "bicoherence": _bicoherence(model),
     }
-    return {"active": True, "threshold": threshold[0] if threshold else None, "pictures": pictures}
+    return {"stage": stage, "threshold": threshold[0] if threshold else None, "pictures": pictures}
 
 
 def _lane(
@@ -106,7 +110,7 @@ def _lane(
 
 
 def _markers(scene: Scene) -> Json:
-    events = _shown_events(scene)
+    events = scene.shown_events()
     styles = [class_style(int(label)) for label in events["label"]]
     return {
         "x": [_seconds(scene, sample) for sample in events["sample"].tolist()],
@@ -183,6 +187,8 @@ def _bicoherence(model: Model) -> Json:
     unit, hertz = ("kHz", 1000) if frequencies[-1] >= 2000 else ("Hz", 1)
     half_bin = np.ptp(frequencies) / max(len(frequencies) - 1, 1) / 2 or 0.5
     low, high = float(frequencies[0] - half_bin) / hertz, float(frequencies[-1] + half_bin) / hertz
+    beyond_the_band = (np.add.outer(frequencies, frequencies) > frequencies[-1]) & (cells == 0)
+    cells = np.where(beyond_the_band, np.nan, cells)
     if len(cells) > _MOST_CELLS:
         edges = np.arange(_MOST_CELLS) * len(cells) // _MOST_CELLS
         cells = np.fmax.reduceat(np.fmax.reduceat(cells, edges, axis=0), edges, axis=1)
@@ -195,11 +201,6 @@ def _bicoherence(model: Model) -> Json:
         "y_label": f"f₂ ({unit})",
         "data": {"cells": {"image": [_packed(cells)], "low": [low], "width": [high - low]}},
     }
-
-
-def _shown_events(scene: Scene) -> NDArray[np.void]:
-    first, last = np.searchsorted(scene.events["sample"], scene.shown)
-    return scene.events[first:last]
 
 
 def _seconds(scene: Scene, sample: float) -> float:

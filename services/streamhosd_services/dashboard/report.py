@@ -4,9 +4,10 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
 from streamhosd_services.dashboard.frames import Json, Model, Scene, frame
@@ -171,7 +172,7 @@ def _decomposed(result: "Decomposition", start: int, stop: int) -> Traces:
     signals = np.zeros((len(residual), len(result.components), residual.shape[1]), residual.dtype)
     filtered = np.zeros(signals.shape[:2])
     # Each filter saw what the components before it had left.
-    left = residual
+    left: NDArray[Any] = residual
     for stage, part in reversed(list(enumerate(result.components))):
         signals[:, stage] = part.signal[rows]
         left = left + signals[:, stage]

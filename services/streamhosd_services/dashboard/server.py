@@ -3,12 +3,12 @@
 import asyncio
 import json
 import math
+import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Self
 
 from tornado.httpserver import HTTPServer
-from tornado.netutil import bind_sockets
 from tornado.web import Application, HTTPError, RequestHandler
 
 from streamhosd.client import Keys, Subscriber
@@ -35,6 +35,7 @@ class Dashboard:
         keys: Keys | None = None,
         insecure: bool = False,
     ) -> None:
+        host = host.strip("[]")
         self._stopped = False
         self._private = is_loopback(host)
         if not self._private and not insecure:
@@ -43,12 +44,7 @@ class Dashboard:
                 "signals: keep it on 127.0.0.1 behind a tunnel or proxy, or pass --insecure"
             )
         with ExitStack() as stack:
-            try:
-                self._sockets = bind_sockets(port, host)
-            except OSError as error:
-                raise ValueError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-            for socket in self._sockets:
-                stack.enter_context(socket)
+            self._socket = stack.enter_context(_listen(host, port))
             self._board = Board(
                 {
                     endpoint: stack.enter_context(Subscriber(endpoint, keys=keys))
@@ -57,7 +53,7 @@ class Dashboard:
             )
             self._resources = stack.pop_all()
         name = f"[{host}]" if ":" in host else host
-        self.address = f"http://{name}:{self._sockets[0].getsockname()[1]}/"
+        self.address = f"http://{name}:{self._socket.getsockname()[1]}/"
 
     def run(self) -> None:
         """Serve until `stop` is called."""
@@ -92,7 +88,7 @@ class Dashboard:
             log_function=lambda _: None,
         )
         server = HTTPServer(application, max_body_size=1024, idle_connection_timeout=60)
-        server.add_sockets(self._sockets)
+        server.add_socket(self._socket)
         try:
             while not self._stopped:
                 self._board.update()
@@ -100,6 +96,16 @@ class Dashboard:
         finally:
             server.stop()
             await server.close_all_connections()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        raise ValueError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    listener.setblocking(False)
+    return listener
 
 
 class _Handler(RequestHandler):

@@ -26,6 +26,15 @@ _FAULTS = {
     "bad_samples": "Bad samples",
     "refused_messages": "Bad messages",
 }
+_STATUS_KEYS = (
+    *("stream", "run", "state", "rate", "labels", "units", "lag", "event_rate", "frozen"),
+    *("events", "samples", "bad_channels", "notice", *_FAULTS),
+)
+
+
+def _needed(status: dict[str, Any]) -> dict[str, Any]:
+    """A status that lacks a key fails here, on arrival, instead of spoiling every page."""
+    return {key: status[key] for key in _STATUS_KEYS}
 
 
 class Stream:
@@ -34,7 +43,7 @@ class Stream:
     def __init__(self, endpoint: str, status: Message, now: float) -> None:
         self.endpoint = endpoint
         self.heard = now
-        self.status = status.body
+        self.status = _needed(status.body)
         self._events = EventHistory()
         self._missed_events = 0
         self._rates: deque[float | None] = deque(maxlen=_SPARK_POINTS)
@@ -50,7 +59,7 @@ class Stream:
         body = message.body
         match message.kind:
             case "status":
-                self._take_status(body, now)
+                self._take_status(_needed(body), now)
             case "event":
                 self._events.add(body["sample"], body["label"], body["score"])
                 self._missed_events += message.missed
@@ -156,7 +165,7 @@ class Stream:
 
     def _event_rate(self, state: str) -> float | None:
         """Events a minute, or None when nobody knows."""
-        known = state in ("tracking", "no-pattern")
+        known = state == "no-pattern" or (state == "tracking" and self.status["events"] > 1)
         return 60 * float(self.status["event_rate"]) if known else None
 
     def _warnings(self) -> list[str]:

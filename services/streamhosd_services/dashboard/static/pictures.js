@@ -53,18 +53,18 @@ async function drawAll(root, pictures) {
   }
 }
 
-async function showComponents(components) {
-  // A stage that goes away is only hidden: its plots serve again if it returns.
+async function showComponents(components, silent) {
+  setText(find("#silent"), silent.length ? `Silent, with nothing left that recurs: component ${silent.join(", ")}` : "");
+  // A row that is no longer needed is only hidden: its plots may serve again.
   const rows = find("#components");
   while (rows.children.length < components.length) rows.append(fromTemplate("#component"));
   for (const [index, row] of [...rows.children].entries()) {
-    const component = components[index];
-    row.hidden = !component;
-    if (!component) continue;
-    row.classList.toggle("active", component.active);
-    for (const name of row.querySelectorAll("h3 b")) setText(name, `Component ${index}`);
-    setText(find(".threshold", row), component.threshold?.toFixed(1) ?? "none");
-    await drawAll(row, component.pictures);
+    row.hidden = index >= components.length;
+    if (row.hidden) continue;
+    const { stage, threshold, pictures } = components[index];
+    setText(find("h3 b", row), `Component ${stage}`);
+    setText(find(".threshold", row), threshold === null ? "" : `; the threshold (dashed) is ${threshold.toFixed(1)}`);
+    await drawAll(row, pictures);
   }
 }
 
@@ -78,7 +78,7 @@ async function showFrame(frame) {
     setText(find("span", entry), name);
   });
   await drawAll(document, frame.pictures);
-  await showComponents(frame.components);
+  await showComponents(frame.components, frame.silent);
 }
 
 function showFacts(eventRate, facts) {
