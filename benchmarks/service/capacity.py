@@ -140,12 +140,11 @@ def many_channels(folder, scale):
 
 
 def saturation(folder, scale):
-    """Behind, the service joins a stream's messages, so a full core is not yet saturation."""
-    steps, seconds, rows = range(500, 4001, 500), max(8 * scale, 4), []
+    steps, seconds, rows = range(500, 2001, 125), max(6 * scale, 3), []
     with serving_on_one_core(folder, "--max-streams", steps[-1]) as service:
-        load = Load(service, _ecgs(len(steps) * (seconds + 4), 360), 360)
+        load = Load(service, _ecgs(len(steps) * (seconds + 2), 360), 360)
         for streams in steps:
-            load.run(streams, 4)  # The new streams' detectors are being made.
+            load.run(streams, 2)  # The new streams' detectors are being made.
             share, lags, lateness = load.run(streams, seconds)
             is_held = max(np.median(lags), lateness) < 0.5
             rows.append([streams, *_figures(share, lags, lateness), "yes" if is_held else "no"])

@@ -1,12 +1,13 @@
-"""A replay of 64 channels with `--each-channel`, as fast as it goes, on one thread and on two."""
+"""64 channels with a detector each, as fast as they go, on one thread and on two."""
 
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from benchmarks.tables import print_table
-from streamhosd import simulate
+from streamhosd import Detector, simulate
 from tests.live import messages, serving_apart
 
 RATE, CHANNELS, ROUNDS = 1000, 64, 3
@@ -27,27 +28,44 @@ def _replay(folder, threads, sent, count):
         seconds = time.perf_counter() - began
     events = defaultdict(list)
     for line in log.read_text().splitlines()[1:]:
-        *fields, stream, _, _ = line.split(",")
-        events[stream].append(fields)
+        *exact, score, amplitude, stream, _, _ = line.split(",")
+        events[stream].append((*exact, np.float32(score), np.float32(amplitude)))
     return seconds, events
+
+
+def _detect(threads, leads):
+    def events_of(lead):
+        detector = Detector(RATE, preset="ecg")
+        return [detector.process(chunk).events for chunk in lead.reshape(-1, 10 * RATE)]
+
+    began = time.perf_counter()
+    with ThreadPoolExecutor(threads) as pool:
+        events = list(pool.map(events_of, leads))
+    return time.perf_counter() - began, events
+
+
+def _compare(name, run, seconds):
+    runs = [[run(threads) for threads in (1, 2)] for _ in range(ROUNDS)]
+    one, two = (min(pair[index][0] for pair in runs) for index in (0, 1))
+    same = all(events == runs[0][0][1] for pair in runs for _, events in pair)
+    speeds = f"{seconds / one:.0f}", f"{seconds / two:.0f}"
+    return [name, *speeds, f"{one / two:.2f}", "yes" if same else "no"]
 
 
 def measure(folder, scale):
     seconds = round(600 * scale)
     leads = [simulate.ecg(seconds, RATE, seed=seed).signal for seed in range(CHANNELS)]
     sent = messages(np.stack(leads, axis=1, dtype="f4"), RATE, size=RATE)
-    runs = [[_replay(folder, n, sent, seconds * RATE) for n in (1, 2)] for _ in range(ROUNDS)]
-    best = [min(run[index][0] for run in runs) for index in (0, 1)]
+    rows = [
+        _compare("`Detector`, 10 s chunks", lambda threads: _detect(threads, leads), seconds),
+        _compare(
+            "`serve --each-channel`, from socket to event log",
+            lambda threads: _replay(folder, threads, sent, seconds * RATE),
+            seconds - 3,
+        ),
+    ]
     print_table(
-        f"{CHANNELS} channels at 1 kHz with `--each-channel`, best of {ROUNDS}",
-        ["Threads", "Times real time", "Against one thread", "Same events"],
-        [
-            [
-                index + 1,
-                f"{(seconds - 3) / best[index]:.0f}",
-                f"{best[0] / best[index]:.2f}",
-                "yes" if all(run[index][1] == runs[0][0][1] for run in runs) else "no",
-            ]
-            for index in (0, 1)
-        ],
+        f"{CHANNELS} channels at 1 kHz, in times real time, best of {ROUNDS}",
+        ["Path", "One thread", "Two threads", "Ratio", "Same events"],
+        rows,
     )

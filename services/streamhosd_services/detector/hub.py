@@ -90,7 +90,7 @@ class Hub:
 
     def reset(self, feed: Feed, track: Track) -> None:
         track.reset()
-        self._reporter.results(feed)
+        self._reporter.results(feed, track)
 
     def save(self, tracks: Iterable[Track]) -> None:
         """Write checkpoints, and wait for them."""
@@ -197,14 +197,11 @@ class Hub:
             self._notices.tell(f"refused: {self.last_refusal}")
 
     def _detect(self, feeds: Iterable[Feed]) -> None:
-        fed = [feed for feed in feeds if feed.timeline.ready]
         jobs: list[Job] = []
-        for feed in fed:
-            blocks = feed.take_blocks()
-            jobs += [(track, blocks) for track in feed.tracks]
-        self._workers.run(jobs)
-        for feed in fed:
-            self._reporter.results(feed)
+        for feed in feeds:
+            if blocks := feed.take_blocks():
+                jobs += [(feed, track, blocks) for track in feed.tracks]
+        self._workers.run(jobs, self._reporter.results)
 
     def _settle(self, feed: Feed, is_final: bool) -> None:
         self._refuse_unproven(feed)
@@ -215,7 +212,7 @@ class Hub:
                 track.flush()
             else:
                 track.preview()
-        self._reporter.results(feed)
+            self._reporter.results(feed, track)
 
     def _wind_up(self, feed: Feed, save: bool) -> None:
         self._settle(feed, is_final=True)

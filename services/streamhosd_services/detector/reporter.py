@@ -37,25 +37,25 @@ class Reporter:
             for half in halves
         ]
         labels, units = zip(*columns, strict=True)
+        names = [track.name for track in feed.tracks]
         try:
-            outlets = LslOutlets(feed.name, feed.format.rate, labels, units, len(feed.tracks))
+            outlets = LslOutlets(feed.name, feed.format.rate, labels, units, names)
         except RuntimeError as error:
             feed.history.notices.tell(f"no LSL outlets for this stream: {error}")
         else:
             self._outlets[feed] = outlets
 
-    def results(self, feed: Feed) -> None:
-        """Publish all that the feed's detectors have returned."""
+    def results(self, feed: Feed, track: Track) -> None:
+        """Publish all that a track's detector has returned."""
         ledger = feed.timeline.ledger
-        if self._outlets and feed in self._outlets:
-            self._to_lsl(feed, self._outlets[feed])
-        for track in feed.tracks:
-            for result in track.results:
-                if result.events:
-                    self._events(track, result, ledger)
-                if self._publisher.wants("signal", track.name):
-                    self._signal(track, result, ledger)
-            track.results.clear()
+        for result in track.results:
+            if result.events:
+                self._events(track, result, ledger)
+            if self._publisher.wants("signal", track.name):
+                self._signal(track, result, ledger)
+            if feed in self._outlets:
+                self._to_lsl(feed, track, result)
+        track.results.clear()
 
     def statuses(self, feed: Feed) -> None:
         lag = feed.lag.take_worst()
@@ -123,16 +123,15 @@ class Reporter:
                 fields |= {"start": sample, "t0": moment, **about}
                 self._publisher.publish("signal", track.name, fields)
 
-    def _to_lsl(self, feed: Feed, outlets: LslOutlets) -> None:
-        ledger, offset = feed.timeline.ledger, feed.clock_offset
+    def _to_lsl(self, feed: Feed, track: Track, result: Result) -> None:
+        outlets, ledger, offset = self._outlets[feed], feed.timeline.ledger, feed.clock_offset
         if offset is None:
             offset = outlets.offset_from(feed.lag.offset)
-        for index, track in enumerate(feed.tracks):
-            for output, origin, events, first_row in track.results:
-                for event in events:
-                    stamp = ledger.locate(origin + event.sample)[1] + offset
-                    outlets.mark(f"{track.name}/{event.component}/{event.label}", stamp)
-                outlets.queue(index, output.components[max(first_row - origin - output.start, 0) :])
+        output, origin, events, first_row = result
+        for event in events:
+            stamp = ledger.locate(origin + event.sample)[1] + offset
+            outlets.mark(f"{track.name}/{event.component}/{event.label}", stamp)
+        outlets.queue(track.name, output.components[max(first_row - origin - output.start, 0) :])
         outlets.push(ledger, offset)
 
 

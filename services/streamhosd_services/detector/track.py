@@ -81,7 +81,7 @@ class Track:
 
     def process(self, blocks: Sequence[Block]) -> None:
         for all_columns, is_filling in blocks:
-            rows = all_columns[:, self._columns]
+            rows = np.ascontiguousarray(all_columns[:, self._columns])
             if is_filling:
                 self._event_rate.note_hole(self.position)
             else:

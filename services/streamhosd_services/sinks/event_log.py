@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from streamhosd.events import Event
 from streamhosd_services.notices import Notices
 
 _COLUMNS = (*Event._fields, "stream", "run", "seq")
+_CSV_ROW = ",".join(f"%({column})s" for column in _COLUMNS) + "\n"
 _SYNC_SECONDS = 1.0
 _MOST_UNWRITTEN_BYTES = 16 * 2**20
 
@@ -75,7 +77,12 @@ class EventLog:
 
 
 def _csv_line(event: Mapping[str, Any]) -> str:
-    line = io.StringIO()
-    cells = (text_cell(event[key]) if key == "stream" else event[key] for key in _COLUMNS)
-    csv.writer(line, lineterminator="\n").writerow(cells)
-    return line.getvalue()
+    return _CSV_ROW % {**event, "stream": _cell(event["stream"])}
+
+
+@lru_cache(maxsize=2**12)
+def _cell(name: str) -> str:
+    """The only cell that can need quotes; a CSV writer per row would double an event's cost."""
+    cell = io.StringIO()
+    csv.writer(cell, lineterminator="").writerow([text_cell(name)])
+    return cell.getvalue()

@@ -18,7 +18,12 @@ class LslOutlets:
     """
 
     def __init__(
-        self, stream: str, rate: float, labels: Sequence[str], units: Sequence[str], detectors: int
+        self,
+        stream: str,
+        rate: float,
+        labels: Sequence[str],
+        units: Sequence[str],
+        detectors: Sequence[str],
     ) -> None:
         self._pylsl = load_pylsl()
         name = f"{stream}-events"
@@ -29,7 +34,7 @@ class LslOutlets:
         self._components = open_outlet(
             name, "Components", OWN_SOURCE_ID + name, rate, labels, units
         )
-        self._queued: list[list[Singles]] = [[] for _ in range(detectors)]
+        self._queued: dict[str, list[Singles]] = {name: [] for name in detectors}
         self._position = 0
 
     @property
@@ -43,7 +48,7 @@ class LslOutlets:
     def mark(self, text: str, stamp: float) -> None:
         self._markers.push_sample([text], stamp)
 
-    def queue(self, detector: int, components: Signal) -> None:
+    def queue(self, detector: str, components: Signal) -> None:
         """Take one detector's next rows, (m, components, channels)."""
         if len(components):
             with np.errstate(over="ignore"):
@@ -52,12 +57,12 @@ class LslOutlets:
 
     def push(self, ledger: Ledger, offset: float) -> None:
         """Send the rows that all detectors have delivered, each under a stamp of its own."""
-        if not all(self._queued):
+        if not all(self._queued.values()):
             return
-        columns = [np.concatenate(parts) for parts in self._queued]
-        count = min(map(len, columns))
-        self._queued = [[rows[count:]] if len(rows) > count else [] for rows in columns]
-        rows = np.hstack([rows[:count] for rows in columns])
+        joined = {name: np.concatenate(parts) for name, parts in self._queued.items()}
+        count = min(map(len, joined.values()))
+        self._queued = {name: [rows[count:]] * (len(rows) > count) for name, rows in joined.items()}
+        rows = np.hstack([rows[:count] for rows in joined.values()])
         first, self._position = self._position, self._position + count
         for span in ledger.spans(first, self._position):
             stamps = span.time + offset + span.period * np.arange(span.stop - span.start)

@@ -18,7 +18,7 @@ from streamhosd_services.sources.base import Chunk, Refusal, Source
 
 log = logging.getLogger(__name__)
 
-_RESOLVE_SECONDS = 1.0  # Any shorter, and the older of two outlets on a host is missed.
+_RESOLVE_SECONDS = 1.2  # Under a second, and the older of two outlets on a host is missed.
 _SILENCE_SECONDS = 3.0
 _BACKLOG_BYTES = 256 * 2**20
 _CHUNK_OVERHEAD_BYTES = 512
@@ -67,8 +67,7 @@ class LslSource(Source):
         log.info("%s: looking for the stream", self.name)
         while not self._stopping.is_set():
             try:
-                matches = self._resolve()
-                if matches and not self._stopping.is_set():
+                if matches := self._resolve():
                     self._follow(_only_usable(matches))
             except ValueError as error:
                 self._backlog.put(Refusal(str(error)))
@@ -77,11 +76,11 @@ class LslSource(Source):
 
     def _resolve(self) -> list[Any]:
         # liblsl's own queries break on an apostrophe, and return only the first match to answer.
-        return [
-            info
-            for info in self._pylsl.resolve_streams(_RESOLVE_SECONDS)
-            if _matches(info, self._query)
-        ]
+        # A resolver that was kept would list a restarted source twice.
+        resolver = self._pylsl.ContinuousResolver()
+        if self._stopping.wait(_RESOLVE_SECONDS):
+            return []
+        return [info for info in resolver.results() if _matches(info, self._query)]
 
     def _follow(self, found: Any) -> None:
         rate, channels = found.nominal_srate(), found.channel_count()
@@ -89,7 +88,7 @@ class LslSource(Source):
         # recovery would accept a source that came back at another rate.
         seconds = int(min(max(2e6 / rate / channels, 60), 7200))
         inlet = self._pylsl.StreamInlet(found, max_buflen=seconds, recover=False, as_numpy=True)
-        info = inlet.info(timeout=_RESOLVE_SECONDS)
+        info = inlet.info(timeout=1.0)
         blank = Chunk(
             stream=wire.check_name(self._alias or wire.printable(info.name())),
             seq=None,

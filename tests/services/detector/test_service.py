@@ -129,7 +129,7 @@ def test_each_channel_gives_the_same_events_on_any_number_of_threads(threads):
     signal = leads(6)
     with serving(defaults={"each_channel": True}, threads=threads) as service:
         listener = service.listen()
-        service.send(messages(signal, size=500, labels=list("abcdef")))
+        service.send(messages(signal, size=1500, labels=list("abcdef")))
         service.end()
         listener.end_of(len(signal), "ecg:f")
     for column, label in zip(signal.T, "abcdef", strict=True):

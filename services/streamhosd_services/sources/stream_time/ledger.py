@@ -47,7 +47,7 @@ class Ledger:
         index = max(bisect_right(self._starts, position) - 1, 0)
         _, sample, time, period = self._entries[index]
         into = position - self._starts[index]
-        return sample + into, time + into * period
+        return sample + into, round(time + into * period, 9)
 
     def spans(self, start: int, stop: int) -> Iterator[Span]:
         """Cut a range of positions wherever time breaks, and leave out the filling."""

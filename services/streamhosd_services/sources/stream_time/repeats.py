@@ -10,6 +10,7 @@ from streamhosd.arrays import Floats
 from streamhosd_services.sources.base import Chunk, Rows
 
 _MESSAGES_REMEMBERED = 128
+_VALUES_COMPARED = 1024
 _SECONDS_REMEMBERED = 5.0
 
 
@@ -21,7 +22,8 @@ class RepeatedMessages:
         self._older = self._seen
 
     def is_repeat(self, chunk: Chunk) -> bool:
-        content = zlib.crc32(np.ascontiguousarray(chunk.samples).data)
+        stride = chunk.samples.size // _VALUES_COMPARED + 1
+        content = zlib.crc32(chunk.samples[::stride].tobytes(), len(chunk.samples))
         seen = self._seen.get(content) or self._older.get(content)
         if seen and (seen[0] == chunk.seq or (chunk.t0 is not None and seen[1] == chunk.t0)):
             return True
