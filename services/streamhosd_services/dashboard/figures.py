@@ -6,6 +6,7 @@ from typing import Any
 from bokeh.embed import json_item
 from bokeh.models import (
     BasicTicker,
+    BasicTickFormatter,
     ColumnDataSource,
     HoverTool,
     Image,
@@ -56,6 +57,7 @@ def _plot(left: int = 48, ticks: int = 4) -> figure:
     )
     plot.grid.grid_line_color = GRID
     plot.xaxis.ticker = BasicTicker(desired_num_ticks=ticks)
+    plot.xaxis.formatter = BasicTickFormatter(use_scientific=False)
     plot.yaxis.ticker = BasicTicker(desired_num_ticks=3)
     for axis in plot.axis:
         axis.update(
@@ -103,7 +105,7 @@ def _filtered() -> figure:
 
 
 def _waveform() -> figure:
-    plot = _plot()
+    plot = _plot(ticks=3)
     plot.multi_line("xs", "ys", source=_source("others", "xs", "ys"), color=TRACE, alpha=0.35)
     plot.line("x", "y", source=_source("trace", "x", "y"), color=ACCENT, line_width=2)
     return plot

@@ -23,6 +23,7 @@ Model = Mapping[str, Any]
 _MOST_CELLS = 96
 _MOST_WAVEFORMS = 16
 _RATE_POINTS = 150
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Scene(NamedTuple):
@@ -80,8 +81,10 @@ def _component(scene: Scene, stage: int) -> Json:
     model = scene.models[stage]
     known = model["active"] and math.isfinite(model["threshold"])
     threshold = [float(model["threshold"])] if known else []
-    filtered = _lane(scene, scene.traces.filtered[:, stage], "Score (SD)", include=threshold)
-    filtered["data"]["threshold"] = {"y": threshold}
+    scores = scene.traces.filtered[:, stage]
+    filtered = _lane(scene, scores, "Score (SD)", include=threshold)
+    scale, _ = _scale(np.append(scores, threshold), "")
+    filtered["data"]["threshold"] = {"y": [level / scale for level in threshold]}
     pictures = {
         "filtered": filtered,
         "signal": _lane(scene, scene.traces.components[:, stage, 0], _unit(scene)),
@@ -98,14 +101,15 @@ def _lane(
     include: Sequence[float] = (),
     headroom: float = 0.0,
 ) -> Json:
-    low, high = _extent(np.append(values, include))
+    scale, label = _scale(np.append(values, include), label)
+    low, high = _extent(np.append(values, include) / scale)
     times = _ramp(_seconds(scene, scene.traces.start), scene.traces.step / scene.rate, len(values))
     return {
         "x": [_seconds(scene, sample) for sample in scene.shown],
         "y": [low, high + headroom * (high - low)],
         "x_label": "Time before now (s)" if scene.live else "Time (s)",
         "y_label": label,
-        "data": {"trace": {"x": times, "y": _packed(values)}},
+        "data": {"trace": {"x": times, "y": _packed(values / scale)}},
     }
 
 
@@ -160,6 +164,8 @@ def _rate(scene: Scene, kinds: Sequence[int]) -> Json:
 def _waveform(scene: Scene, model: Model) -> Json:
     stride = max(-(-len(model["waveform"]) // POINTS), 1)
     waveform = np.real(model["waveform"])[model["anchor"] % stride :: stride]
+    scale, label = _scale(waveform[:, scene.channel], _unit(scene))
+    waveform = waveform / scale
     unit, per_second = ("ms", 1000) if len(model["waveform"]) < model["rate"] / 5 else ("s", 1)
     step = stride * per_second / model["rate"]
     start = -(model["anchor"] // stride) * step
@@ -171,7 +177,7 @@ def _waveform(scene: Scene, model: Model) -> Json:
         "x": [start, start + step * max(len(waveform) - 1, 1)],
         "y": _extent(waveform[:, [scene.channel, *others]]),
         "x_label": f"Time from the event ({unit})",
-        "y_label": _unit(scene),
+        "y_label": label,
         "data": {
             "trace": {"x": times, "y": _packed(waveform[:, scene.channel])},
             "others": {
@@ -187,8 +193,9 @@ def _bicoherence(model: Model) -> Json:
     unit, hertz = ("kHz", 1000) if frequencies[-1] >= 2000 else ("Hz", 1)
     half_bin = np.ptp(frequencies) / max(len(frequencies) - 1, 1) / 2 or 0.5
     low, high = float(frequencies[0] - half_bin) / hertz, float(frequencies[-1] + half_bin) / hertz
-    beyond_the_band = (np.add.outer(frequencies, frequencies) > frequencies[-1]) & (cells == 0)
-    cells = np.where(beyond_the_band, np.nan, cells)
+    beyond_the_band = np.add.outer(frequencies, frequencies) > frequencies[-1] + half_bin
+    if not cells[beyond_the_band].any():  # A slice of the trispectrum reaches further.
+        cells = np.where(beyond_the_band, np.nan, cells)
     if len(cells) > _MOST_CELLS:
         edges = np.arange(_MOST_CELLS) * len(cells) // _MOST_CELLS
         cells = np.fmax.reduceat(np.fmax.reduceat(cells, edges, axis=0), edges, axis=1)
@@ -208,7 +215,16 @@ def _seconds(scene: Scene, sample: float) -> float:
 
 
 def _unit(scene: Scene) -> str:
-    return scene.units[scene.channel] or "Input units"
+    return scene.units[scene.channel] or "a.u."
+
+
+def _scale(values: NDArray[Any], unit: str) -> tuple[float, str]:
+    """A power of 1000 that keeps tick labels short, and the axis label that goes with it."""
+    size = max(map(abs, _extent(values)))
+    if 0.01 <= size < 10_000:
+        return 1.0, unit
+    exponent = 3 * math.floor(math.log10(size) / 3)
+    return 10.0**exponent, f"10{str(exponent).translate(_SUPERSCRIPTS)} {unit}"
 
 
 def _extent(values: NDArray[Any]) -> list[float]:

@@ -171,5 +171,6 @@ def test_every_kind_of_signal_gives_a_page_in_strict_json(signal):
             data = frame and frame["components"] and frame["pictures"]["input"]["data"]
             return data and data["events"]["x"] and data["trace"]["y"]["shape"][0] and frame
 
-        low, high = wait_until(page_with_events)["pictures"]["input"]["y"]
-        assert 0.5 < (high - low) / np.nanmax(signal.real) < 3
+        picture = wait_until(page_with_events)["pictures"]["input"]
+        scale = {"a.u.": 1, "10⁻¹² a.u.": 1e-12, "10⁻¹⁵ a.u.": 1e-15}[picture["y_label"]]
+        assert 0.5 < scale * np.ptp(picture["y"]) / np.nanmax(signal.real) < 3
