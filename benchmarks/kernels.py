@@ -98,7 +98,8 @@ def _pybispectra(bins):
 def vector_instructions():
     """Count the packed single-precision arithmetic in the sweep's assembly, by register width."""
     # numba cannot show the assembly of code that it loaded from its cache.
-    fresh = numba.jit(**running._sweep.targetoptions)(running._sweep.py_func)
+    cached = running._sweep.for_python
+    fresh = numba.jit(**cached.targetoptions)(cached.py_func)
     domain = make_domain(1, 1, 16, 3, "magnitude", False)
     moments = make_moments(domain, 1)
     fresh(domain, moments.sums[0], RATE, moments.scratch)

@@ -34,13 +34,14 @@ class Domain(NamedTuple):
     rows: Integers
     """(rows, 4): first, second, lower and upper bin of each row's cell 0."""
     weights: Singles
-    """(rows, WIDTH + 1): how many terms of Eq. 100 cell 0 stands for, then each later cell."""
+    """(rows, WIDTH + 1): how many terms of Eq. 100 each lane of a row's first vector stands for,
+    then each later cell."""
     tuples: Integers
     """(spectra, 4): the channel of each of the four factors."""
     channels: int
     bins: int
     cells: int
-    """Cells of one spectrum, with each row padded to whole vectors."""
+    """Cells of one spectrum, with each row padded in front to whole vectors."""
     order: int
     normalization: int
 
@@ -73,7 +74,8 @@ def make_domain(
     # The orderings of a cell's frequencies, over K. Equal frequencies have fewer.
     inner = np.where(first == second, 3.0, 2.0 if order == 3 else 6.0)
     edge = np.where(first == second, 1.0, inner / 2)
-    weights = np.column_stack([edge, np.repeat(inner[:, None], WIDTH, axis=1)])
+    along = np.arange(WIDTH + 1) - (table[:, 3:] - bins) % WIDTH
+    weights = np.select([along > 0, along == 0], [inner[:, None], edge[:, None]])
     autos = ((channel,) * order for channel in range(channels))
     members = product(range(channels), repeat=order) if cross else autos
     tuples = np.array([(each[0], *each[-3:]) for each in members], dtype=np.int64)

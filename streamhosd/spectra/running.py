@@ -25,6 +25,7 @@ from streamhosd.spectra.lanes import (
     WIDTH,
     aligned_zeros,
     load,
+    padded,
     root,
     spread,
     store,
@@ -35,6 +36,7 @@ from streamhosd.spectra.lanes import (
 __all__ = ["Domain", "Moments", "bicoherence", "clear", "make_domain", "make_moments", "update"]
 
 # Rows of the scratch array: the spectrum, then the partial filter's two accumulators.
+# The bins stand at the end of each, so that the vectors of every row's upper bins are aligned.
 _REAL, _IMAG, _SIZE, _POWER, _LOWER_REAL, _LOWER_IMAG, _UPPER_REAL, _UPPER_IMAG = range(8)
 # Sums that have decayed this far are dropped before their squares turn denormal, which is slow.
 _FADED = 1e-15
@@ -60,7 +62,7 @@ def make_moments(domain: Domain, stages: int) -> Moments:
     return Moments(
         aligned_zeros(shape),
         np.zeros((stages, domain.channels, domain.bins), np.float32),
-        np.zeros((domain.channels, _UPPER_IMAG + 1, domain.bins + WIDTH), np.float32),
+        aligned_zeros((domain.channels, _UPPER_IMAG + 1, WIDTH + padded(domain.bins))),
     )
 
 
@@ -89,7 +91,7 @@ def update(
     _stage_spectrum(spectrum, moments.power[stage], rate, domain.order, scratch)
     _sweep(domain, moments.sums[stage], rate, scratch)
     for channel in range(domain.channels):
-        work = scratch[channel]
+        work = scratch[channel, :, scratch.shape[2] - domain.bins :]
         for k in range(domain.bins):
             partial[channel, 0, k] = work[_LOWER_REAL, k] + work[_UPPER_REAL, k]
             partial[channel, 1, k] = work[_LOWER_IMAG, k] + work[_UPPER_IMAG, k]
@@ -99,11 +101,11 @@ def update(
 def _stage_spectrum(
     spectrum: Singles, power: Singles, rate: float, order: int, scratch: Singles
 ) -> None:
-    """Copy the spectrum in front of zero padding, take its magnitudes, and update its power."""
+    """Copy the spectrum behind zero padding, take its magnitudes, and update its power."""
     # The square of a product of `order` magnitudes must stay within float32.
     least, most = (1e-4, 1e6) if order == 3 else (1e-3, 3e4)
     for channel in range(len(spectrum)):
-        work = scratch[channel]
+        work = scratch[channel, :, scratch.shape[2] - spectrum.shape[2] :]
         for k in range(spectrum.shape[2]):
             real, imag = spectrum[channel, 0, k], spectrum[channel, 1, k]
             size = np.sqrt(real * real + imag * imag)
@@ -118,8 +120,8 @@ def _stage_spectrum(
             work[_REAL, k], work[_IMAG, k], work[_SIZE, k] = real, imag, size
             work[_POWER, k] = power[channel, k]
         for plane in range(_LOWER_REAL, _UPPER_IMAG + 1):
-            for k in range(0, spectrum.shape[2], WIDTH):
-                store(work[plane], k, spread(0.0))
+            for k in range(0, scratch.shape[2], WIDTH):
+                store(scratch[channel, plane], k, spread(0.0))
 
 
 @kernel
@@ -127,17 +129,20 @@ def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None
     """Visit each cell z * u * conj(v), where z is the product of its row's fixed factors."""
     gain, decay = spread(rate), spread(1 - rate)
     zero, faded, tiny = spread(0.0), spread(_FADED), spread(_TINY)
+    end = scratch.shape[2]
+    origin = end - domain.bins
     for index in range(len(domain.tuples)):
         cells, at = sums[index], 0
         xs, ys = scratch[domain.tuples[index, 0]], scratch[domain.tuples[index, 1]]
         us, vs = scratch[domain.tuples[index, 2]], scratch[domain.tuples[index, 3]]
         for row in range(len(domain.rows)):
-            a, b = np.uintp(domain.rows[row, 0]), np.uintp(abs(domain.rows[row, 1]))
-            sign = np.float32(-1 if domain.rows[row, 1] < 0 else 1)
+            second = domain.rows[row, 1]
+            a, b = np.uintp(origin + domain.rows[row, 0]), np.uintp(origin + abs(second))
+            sign = np.float32(-1 if second < 0 else 1)
             x_re, x_im = xs[_REAL, a], xs[_IMAG, a]
             y_re, y_im = np.float32(1), np.float32(0)
             size, power = xs[_SIZE, a], xs[_POWER, a]
-            if b:
+            if second:
                 y_re, y_im = ys[_REAL, b], sign * ys[_IMAG, b]
                 size, power = size * ys[_SIZE, b], power * ys[_POWER, b]
             z_re, z_im = spread(x_re * y_re - x_im * y_im), spread(x_re * y_im + x_im * y_re)
@@ -146,8 +151,8 @@ def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None
             weight = load(domain.weights[row], 0)
             for_z_re = for_z_im = zero
             offset = domain.rows[row, 3] - domain.rows[row, 2]
-            j = domain.rows[row, 3]
-            while j < domain.bins:
+            j = (origin + domain.rows[row, 3]) // WIDTH * WIDTH
+            while j < end:
                 i = j - offset
                 u_re, u_im = load(us[_REAL], i), load(us[_IMAG], i)
                 v_re, v_im = load(vs[_REAL], j), load(vs[_IMAG], j)
@@ -191,13 +196,13 @@ def _sweep(domain: Domain, sums: Singles, rate: float, scratch: Singles) -> None
                 store(vs[_UPPER_REAL], j, load(vs[_UPPER_REAL], j) + hz_re * u_re - hz_im * u_im)
                 store(vs[_UPPER_IMAG], j, load(vs[_UPPER_IMAG], j) - hz_re * u_im - hz_im * u_re)
 
-                weight = load(domain.weights[row], 1)
+                weight = spread(domain.weights[row, WIDTH])
                 at, j = at + SUMS * WIDTH, j + WIDTH
 
             real, imag = total(for_z_re), total(for_z_im)
             xs[_LOWER_REAL, a] += real * y_re - imag * y_im
             xs[_LOWER_IMAG, a] += real * y_im + imag * y_re
-            if b:
+            if second:
                 ys[_LOWER_REAL, b] += real * x_re - imag * x_im
                 ys[_LOWER_IMAG, b] += sign * (real * x_im + imag * x_re)
 
@@ -212,8 +217,8 @@ def bicoherence(domain: Domain, moments: Moments, stage: int) -> Floats:
     sums = moments.sums[stage, autos].reshape(domain.channels, -1, SUMS, WIDTH)
     counts = (domain.bins - domain.rows[:, 3] + WIDTH - 1) // WIDTH * WIDTH
     first, _, lower, upper = np.repeat(domain.rows, counts, axis=0).T
-    along = np.arange(domain.cells) - np.repeat(np.cumsum(counts) - counts, counts)
-    inside = upper + along < domain.bins
+    along = np.arange(domain.cells) - np.repeat(np.cumsum(counts), counts) + domain.bins - upper
+    inside = along >= 0
     other = first if domain.order == 3 else upper + along
     places = (other * domain.bins + lower + along)[inside]
     coherent, overall = (
