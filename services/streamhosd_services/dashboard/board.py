@@ -106,6 +106,8 @@ class Board:
                 return
             if stream is None or not stream.continues_with(message):
                 stream = self._streams[name] = Stream(endpoint, message, now)
+                if name in self._watched:  # Subscribing anew brings the model at once.
+                    self._unwatch(name)
         if stream and message.body["run"] == stream.status["run"]:
             stream.take(message, now)
 

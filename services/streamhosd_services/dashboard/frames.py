@@ -194,7 +194,7 @@ def _bicoherence(model: Model) -> Json:
     half_bin = np.ptp(frequencies) / max(len(frequencies) - 1, 1) / 2 or 0.5
     low, high = float(frequencies[0] - half_bin) / hertz, float(frequencies[-1] + half_bin) / hertz
     beyond_the_band = np.add.outer(frequencies, frequencies) > frequencies[-1] + half_bin
-    if not cells[beyond_the_band].any():  # A slice of the trispectrum reaches further.
+    if not cells[beyond_the_band].any():  # At order 4 the map reaches further.
         cells = np.where(beyond_the_band, np.nan, cells)
     if len(cells) > _MOST_CELLS:
         edges = np.arange(_MOST_CELLS) * len(cells) // _MOST_CELLS

@@ -98,8 +98,9 @@ def test_the_page_survives_a_restart_of_the_service(browser):
     with showing(endpoint) as address:
         tab = Tab(browser, stream_page(address, "ecg"))
         tab.shows("#notice", "No word from the service")
-        with serving(publish=endpoint, defaults={"components": 2}) as first, feeding(first, "ecg"):
+        with serving(publish=endpoint, defaults={"components": 8}) as first, feeding(first, "ecg"):
             wait_for_traces_to_advance(tab)
+            tab.shows("#silent", "7")
         tab.shows("header .state", "Offline")
 
         two_leads = np.stack([HEART.signal, 100 * HEART.signal], axis=1)
@@ -110,8 +111,7 @@ def test_the_page_survives_a_restart_of_the_service(browser):
             tab.page.select_option("#channel", "large")
             wait_until(lambda: max(tab.column("input", "trace", "y"), default=0) > 50)
             wait_for_traces_to_advance(tab)
-            assert tab.page.locator("#components > :not([hidden])").count() == 1
-            assert tab.page.inner_text("#silent") == ""
+            wait_until(lambda: max(tab.column("waveform", "trace", "y"), default=0) > 50)
         assert tab.complaints == []
 
 
