@@ -72,7 +72,8 @@ def find_stage(signal: Floats, plan: Plan) -> Stage | None:
     if len(spectra) < FEWEST:
         return None
     learned = learn_filter(spectra, plan.length, plan.domain)
-    found = _detect(learned.response, signal, plan)
+    # Rare, large features count for little in learning, and may skew the output the other way.
+    found = _detect(learned.response, signal, plan) or _detect(-learned.response, signal, plan)
     if found is None:
         return None
     for _ in range(ROUNDS if plan.settings.detection_filter == "matched" else 0):

@@ -44,6 +44,13 @@ def test_fig_6_the_deconvolution_baseline_works_in_mild_noise():
 
 
 @pytest.mark.usefixtures("data")
+def test_rare_ventricular_beats_are_found_behind_the_normal_ones():
+    case = datasets.annotated("mitdb", "205").leads(1)
+    events = decompose(case.signal, case.rate).events
+    assert case.score([event.sample for event in events]).f1 >= 0.995
+
+
+@pytest.mark.usefixtures("data")
 def test_the_fetal_beat_is_a_component():
     case = datasets.fetal()[0]
     result = decompose(case.signal, case.rate, "fetal-ecg")
