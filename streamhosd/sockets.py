@@ -60,7 +60,7 @@ class Sockets:
         try:
             opened.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
         except zmq.ZMQError as error:
-            raise ValueError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
+            raise ValueError(f"cannot listen on {endpoint}: {_cause(error)}") from None
         return opened
 
     def connect(self, kind: int, endpoint: str, monitor: int = 0, **options: int) -> Socket:
@@ -79,7 +79,7 @@ class Sockets:
         try:
             opened.connect(endpoint)
         except zmq.ZMQError as error:
-            raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+            raise ValueError(f"cannot connect to {endpoint}: {_cause(error)}") from None
         return opened
 
     def close(self) -> None:
@@ -146,6 +146,10 @@ def split_endpoint(endpoint: str) -> tuple[str, str]:
     if not ((scheme == "tcp" and has_port) or (scheme == "ipc" and address)):
         raise ValueError(f"{endpoint!r} is not an endpoint such as tcp://127.0.0.1:5556")
     return scheme, address
+
+
+def _cause(error: zmq.ZMQError) -> str:
+    return zmq.strerror(error.errno or 0)
 
 
 def _is_served(path: str) -> bool:

@@ -1,6 +1,7 @@
 """`--metrics`: Prometheus metrics at /metrics, and a health check at /health."""
 
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from http import HTTPStatus
@@ -112,6 +113,10 @@ class _Server(ThreadingHTTPServer):
 
     def server_bind(self) -> None:
         TCPServer.server_bind(self)  # HTTPServer would ask DNS for its own name, and wait.
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError):  # A scraper that gave up is no fault.
+            super().handle_error(request, client_address)
 
 
 class _Handler(BaseHTTPRequestHandler):

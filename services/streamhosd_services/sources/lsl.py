@@ -80,7 +80,10 @@ class LslSource(Source):
         resolver = self._pylsl.ContinuousResolver()
         if self._stopping.wait(_RESOLVE_SECONDS):
             return []
-        return [info for info in resolver.results() if _matches(info, self._query)]
+        return self._matches(resolver)
+
+    def _matches(self, resolver: Any) -> list[Any]:
+        return [info for info in resolver.results() if _fits(info, self._query)]
 
     def _follow(self, found: Any) -> None:
         rate, channels = found.nominal_srate(), found.channel_count()
@@ -106,11 +109,11 @@ class LslSource(Source):
         most = _VALUES_PER_PULL // blank.samples.shape[1]
         correction = self._first_correction(inlet)
         heard = time.monotonic()
-        first_age = None
+        first_age = resolver = None
         while not self._stopping.is_set():
             samples, stamps = inlet.pull_chunk(timeout=0.1, max_samples=most, min_samples=1)
             if len(stamps):
-                heard = time.monotonic()
+                heard, resolver = time.monotonic(), None
                 if first_age is None:
                     first_age = self._pylsl.local_clock() - stamps[0]
                 with suppress(RuntimeError):
@@ -122,10 +125,11 @@ class LslSource(Source):
                 )
             elif time.monotonic() - heard > _SILENCE_SECONDS:
                 # A host that lost power leaves the connection open, and comes back with a new uid.
-                others = {info.uid() for info in self._resolve()}
-                if others and uid not in others:
+                resolver = resolver or self._pylsl.ContinuousResolver()
+                answering = {info.uid() for info in self._matches(resolver)}
+                asked_for = time.monotonic() - heard - _SILENCE_SECONDS
+                if answering and uid not in answering and asked_for > _RESOLVE_SECONDS:
                     return
-                heard = time.monotonic()
 
     def _first_correction(self, inlet: Any) -> float:
         """The first estimate takes most of a second, and never comes where UDP is blocked."""
@@ -144,7 +148,7 @@ def _describe(info: Any) -> str:
     )
 
 
-def _matches(info: Any, query: Mapping[str, str]) -> bool:
+def _fits(info: Any, query: Mapping[str, str]) -> bool:
     return not info.source_id().startswith(OWN_SOURCE_ID) and all(
         getattr(info, key)() == value for key, value in query.items()
     )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -39,9 +40,9 @@ sys.stdin.read()
 """
 
 
-def push(source, signal):
+def push(source, rows):
     assert source.wait_for_consumers(60)
-    source.push_chunk(signal, (1000 + np.arange(len(signal)) / BASE.rate).tolist())
+    source.push_chunk(rows, (1000 + np.arange(len(rows)) / BASE.rate).tolist())
 
 
 def refusal(capsys, query, *words):
@@ -72,6 +73,24 @@ def test_a_source_is_killed_and_comes_back_at_another_rate():
                 listener.end_of(total, name)
                 device.kill()
     assert_good(listener.events("time", name), 2000 + simulate.ecg(40, 500).samples / 500, 2020)
+
+
+def test_a_source_that_hangs_is_given_up_for_its_successor():
+    name = unique_name()
+    words = [sys.executable, "-c", DEVICE, name, "250", "0.5"]
+    with (
+        serving(inputs=[f"lsl:name={name}"]) as service,
+        subprocess.Popen(words, stdin=subprocess.PIPE) as device,
+    ):
+        try:
+            listener = service.listen()
+            listener.end_of(10_000, name)
+            device.send_signal(signal.SIGSTOP)
+            successor = outlet(name)
+            push(successor, SIGNAL)
+            listener.end_of(10_000 + len(SIGNAL), name)
+        finally:
+            device.kill()
 
 
 def test_two_matching_streams_are_both_listed(capsys):

@@ -114,6 +114,18 @@ def test_bursts_stamped_on_arrival_are_no_gaps(transport, link, backdated, seed)
     assert np.abs(settled[250:] - settled[:-250]).max() < 0.010
 
 
+@transports
+@pytest.mark.parametrize(("hiccup", "share"), [(0.02, 0.01), (0.004, 0.2)])
+def test_a_sender_that_never_makes_up_for_a_hiccup_loses_nothing(transport, hiccup, share):
+    rng = np.random.default_rng(0)
+    truths = packets(60)
+    pauses = rng.uniform(0, 3e-4, len(truths)) + hiccup * (rng.random(len(truths)) < share)
+    stamps = arrival_stamps(truths, np.cumsum(pauses), backdated=True)
+    outcome = Outcome(chunks(transport, truths, stamps))
+    assert outcome.faults == Faults()
+    assert np.percentile(np.abs(outcome.times - np.concatenate(stamps)), 99) < 0.02
+
+
 def lossy(count, seed):
     kept = np.random.default_rng(seed).random(count) > 0.05
     kept[600:642] = False

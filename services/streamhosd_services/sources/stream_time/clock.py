@@ -25,7 +25,7 @@ class Clock:
         self.jitter = 0.0
         """Mean distance of a stamp from the line."""
         self._marks = 0
-        self._last_error = 0.0
+        self.last_error = 0.0
         self._slowest, self._fastest = period * _MOST_RATE_ERROR, period / _MOST_RATE_ERROR
         self._index, self._time = float(index), time
         # The first slope counts as much as one second of stamps.
@@ -40,7 +40,7 @@ class Clock:
 
     @property
     def is_jittery(self) -> bool:
-        return self.jitter > 0.02 * self.period
+        return self.jitter > 0.002 * self.period
 
     @property
     def is_exact(self) -> bool:
@@ -53,6 +53,15 @@ class Clock:
     def shift(self, samples: int) -> None:
         """Keep all times, now that `samples` more are known to lie before them."""
         self._index += samples
+
+    def bend(self, index: int, error: float) -> None:
+        """Meet stamps that have drifted `error` off the line, by turning it about its centre."""
+        across = index - self._index
+        period = self.period + error / max(across, 2 / self.period)
+        period = min(max(period, self._fastest), self._slowest)
+        self._time += error - (period - self.period) * across
+        self.period, self._joint_scatter = period, period * self._index_scatter
+        self.last_error = 0.0
 
     def observe(self, index: int, error: float, rows: int) -> None:
         """Learn from a stamp that lies `error` after the line and speaks for `rows` samples."""
@@ -72,8 +81,8 @@ class Clock:
 
     def note_jitter(self, error: float) -> None:
         """Only what comes and goes counts: an error that stays must not excuse the next loss."""
-        passing = min(abs(error), 2 * abs(error - self._last_error), _MOST_JITTER)
-        self._last_error = error
+        passing = min(abs(error), 2 * abs(error - self.last_error), _MOST_JITTER)
+        self.last_error = error
         self._marks += 1
         self.jitter += (passing - self.jitter) / min(self._marks + 8, 64)
 

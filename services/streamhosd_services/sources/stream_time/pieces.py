@@ -23,6 +23,8 @@ class Piece:
     stamped_row: int
     missing: int
     """Samples lost just before it."""
+    packet_rows: int = 0
+    """The size of the sender's packets, if known."""
 
 
 class Cutter:
@@ -56,7 +58,7 @@ class Cutter:
         self._next_seq = seq + 1
         if not rows:
             return []
-        piece = Piece(chunk.samples, chunk.t0, 0, self._missing)
+        piece = Piece(chunk.samples, chunk.t0, 0, self._missing, rows)
         self._missing, self._message_rows = 0, rows
         return [piece]
 

@@ -28,6 +28,7 @@ _DOUBT_SECONDS = 1.0
 _CALIBRATION_SECONDS = 3.0
 _MOST_WAITING = 256
 _LATENCY_SHIFT = 0.1  # Seconds by which a link may get quicker without its clock having jumped.
+_SMALLEST_LOSS = 0.03  # Seconds; under jitter, a smaller step is more likely a sender's hiccup.
 _RATE_CHECK_SECONDS = 8.0
 _UNIX_TIME = (1e9, 1e10)
 
@@ -133,14 +134,21 @@ class Timeline:
             if error > 0:  # Later stamps may hold further losses; the lowest level is this one's.
                 level = min(later for later in errors if later > 0) + clock.tolerance
                 hole = fmean(later for later in errors if 0 < later <= level)
-            if clock.is_jittery and -_LATENCY_SHIFT < hole < 2 * clock.tolerance:
-                clock.observe(index, hole, len(piece.rows))
+            if clock.is_jittery and self._is_no_loss(piece, hole):
+                clock.bend(index, hole)
                 return True
         if 0 < hole < LONGEST_HOLE:
             piece.missing = round(hole / clock.period)
         else:
             self._calibrated = False
         return True
+
+    def _is_no_loss(self, piece: Piece, error: float) -> bool:
+        """Stamps taken on arrival also move for good when the link or the sender changes pace."""
+        clock = self._clock
+        packet = piece.packet_rows * clock.period
+        least_loss = max(_SMALLEST_LOSS, 0.75 * packet, clock.tolerance)
+        return -_LATENCY_SHIFT < error < least_loss + max(clock.last_error, 0)
 
     def _marks(self, with_missing: bool = True) -> list[Mark]:
         marks, index = [], self.ledger.sample
