@@ -1,144 +1,146 @@
-"""Whether a pattern that the search has found becomes a stage, and which one."""
+"""Whether a pattern that the search has proven becomes a stage, and which one."""
 
 import math
 
+from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel, step
 from streamhosd.online.plan import Plan
 from streamhosd.online.rhythm import restart
-from streamhosd.online.search import start_over
+from streamhosd.online.search import Search, start_over
 from streamhosd.online.shapes import correlation, overlap
-from streamhosd.online.stages import Stage, source_of
+from streamhosd.online.stages import Stages, measure_period, source_of
 from streamhosd.online.state import State
 from streamhosd.online.vectors import blend, copy
 
-_DUPLICATE = 0.9
+_DUPLICATE = 0.85
 """Correlation above which a pattern is one that a stage has already."""
-_LIKENESS = 0.8
+_LIKENESS = 0.75
 """A further shape of a known source must recur this faithfully; motion artifacts do not."""
-_SMALLEST = 0.1
-"""And it must have this share of the usual energy; what subtraction leaves behind has not."""
+_UNREST = 4.0
+_SURE_LIKENESS = 0.97
+"""While the background has `_UNREST` times its calm power, it must recur as faithfully as this."""
+_SMALLEST = 0.05
+"""And it needs this share of the usual energy, which what subtraction leaves behind has not."""
 _FIRST_SHARE = 0.1
 _FIRST_SPREAD = 0.2
-_SILENT_WINDOWS = 4
-_SILENT_INTERVALS = 4
-_POOR_FIT = 0.3
-_REPLACE = 0.05
-_UNREST = 6.0
-_SURE_LIKENESS = 0.97
+_FIRST_WEIGHT = 3.0
+_PATIENCE = 4
+"""Windows, or mean intervals if those are longer, after which events count as having stopped."""
 
 
 @kernel
-def is_silent(plan: Plan, stage: Stage, interval: float, now: int) -> bool:
-    """Have the stage's events stopped?"""
-    longest = max(_SILENT_WINDOWS * plan.window, _SILENT_INTERVALS * interval)
-    return now - plan.settled - stage.last_event > longest
+def has_lapsed(plan: Plan, time: float, interval: float, now: int) -> bool:
+    """Should another event have followed the one at `time` by now?"""
+    return now - plan.settled - time > _PATIENCE * max(plan.window, interval)
 
 
 @step
-def is_failing(state: State, index: int) -> bool:
-    """Has the stage fallen silent, or do its events no longer look like its waveform?"""
-    plan, stage = state.plan[0], state.bank.stages[index]
-    interval = state.rhythm.paces[source_of(plan, index)].interval
-    if not stage.active or is_silent(plan, stage, interval, state.ring.cursor[0].now):
-        return True
-    return stage.recent_misfit > _POOR_FIT
+def is_wanted(state: State) -> bool:
+    """Is there room for a pattern, or a stage whose events have stopped or changed their shape?"""
+    plan, now = state.plan[0], state.ring.cursor[0].now
+    wanted = plan.merge and plan.stages > 1
+    for index in range(plan.stages):
+        stage, pace = state.bank.stages[index], state.rhythm.paces[source_of(plan, index)]
+        wanted |= not stage.active or has_lapsed(plan, stage.last_fit, pace.interval, now)
+    return wanted
 
 
 @step
 def consider(state: State) -> bool:
     """Admit the search's pattern or drop it, and return whether it was admitted."""
-    plan, progress = state.plan[0], state.search.progress[0]
-    index = _place(state)
+    plan, bank, progress = state.plan[0], state.bank, state.search.progress[0]
+    now = state.ring.cursor[0].now
+    for index in range(plan.stages):
+        stage, pace = bank.stages[index], state.rhythm.paces[source_of(plan, index)]
+        stage.heard = stage.active and not has_lapsed(plan, stage.last_event, pace.interval, now)
+        stage.fitting = stage.heard and not has_lapsed(plan, stage.last_fit, 2 * pace.interval, now)
+    index = _place(plan, bank, state.search)
     if index >= 0:
-        _admit(state, index)
-        stage = state.bank.stages[index]
+        source = source_of(plan, index)
+        if not _share_source(plan, bank, index):
+            restart(state.rhythm, source, float(plan.window))
+        if state.events.candidates[source].stage == index:
+            state.events.candidates[source].waiting = False
+        _begin_stage(plan, bank, state.search, index, now)
+        stage, covariances = bank.stages[index], state.noise.covariances
         stage.spectra, progress.spectra = progress.spectra, stage.spectra
-        if not plan.merge:
-            _inherit_noise(state, index)
+        if not plan.merge:  # The search's noise model is a first one for the new source.
+            state.noise.histories[index].records = int(_FIRST_WEIGHT)
+            for i in range(plan.channels):
+                for j in range(plan.channels):
+                    copy(covariances[index, i, j], covariances[plan.stages, i, j])
     start_over(state.search, state.learner)
     return index >= 0
 
 
-@step
-def _place(state: State) -> int:
+@kernel
+def _place(plan: Plan, bank: Stages, search: Search) -> int:
     """Return the stage that the pattern should take, or -1."""
-    plan, bank, search = state.plan[0], state.bank, state.search
-    progress, now = search.progress[0], state.ring.cursor[0].now
+    progress = search.progress[0]
     start, length = plan.before - plan.core, 2 * plan.core + 1
-    energy = overlap(search.waveform, start, search.waveform, start, length)
-    energy *= math.exp(2 * progress.log_size)
-    misfit = 1 / max(progress.likeness, 0.1) ** 2 - 1
-    chosen, least, usual_energy, any_heard = -1, math.inf, 0.0, False
-    unrest = 0.0
+    chosen, least = -1, math.inf
+    usual_energy = unrest = 0.0
     for index in range(plan.stages):
         stage, waveform = bank.stages[index], bank.waveforms[index]
-        claim = -1.0
-        if stage.active:
-            interval = state.rhythm.paces[source_of(plan, index)].interval
-            silent = is_silent(plan, stage, interval, now)
-            likeness = 0.0
-            for shift in range(-plan.core // 2, plan.core // 2 + 1):
-                value = correlation(search.waveform, start, waveform, start + shift, length)
-                likeness = max(likeness, abs(value) if plan.order == 4 else value)
-            own_energy = stage.level**2 * overlap(waveform, start, waveform, start, length)
-            if likeness > _DUPLICATE:
-                # The same shape at a size that its stage does not expect: the gain has changed.
-                return index if silent and not 0.25 < energy / own_energy < 4 else -1
+        if stage.active and _resemblance(plan, search, waveform) > _DUPLICATE:
+            # If its own stage has lost it, by a change of gain for instance, that starts anew.
+            return -1 if stage.heard else index
+        if stage.heard:
+            energy = stage.level**2 * overlap(waveform, start, waveform, start, length)
+            usual_energy += stage.share * energy
             unrest += stage.share * stage.background / stage.calm
-            if not silent:
-                any_heard, usual_energy = True, usual_energy + stage.share * own_energy
-            outdone = stage.recent_misfit > max(_POOR_FIT, 2 * misfit)
-            rare = plan.merge and stage.share < _REPLACE
-            alone = not plan.merge or stage.share > 0.5
-            claim = stage.share if rare or outdone or (silent and alone) else math.inf
-        if claim < least:
+        outdone = not stage.fitting and stage.recent_misfit > 2 * _misfit(search)
+        spare = plan.merge and stage.share < 0.5
+        claim = stage.share if stage.active else -1.0
+        if claim < least and (not stage.heard or outdone or spare):
             chosen, least = index, claim
-    if (
-        plan.merge
-        and any_heard
-        and (progress.likeness < _LIKENESS or energy < _SMALLEST * usual_energy)
-    ):
-        return -1
-    if plan.merge and any_heard and unrest > _UNREST and progress.likeness < _SURE_LIKENESS:
-        return -1
+    if plan.merge and usual_energy > 0:
+        energy = overlap(search.waveform, start, search.waveform, start, length)
+        faithful = progress.likeness > (_SURE_LIKENESS if unrest > _UNREST else _LIKENESS)
+        if not faithful or energy * math.exp(2 * progress.log_size) < _SMALLEST * usual_energy:
+            return -1
     return chosen
 
 
-@step
-def _admit(state: State, index: int) -> None:
-    plan, bank, progress = state.plan[0], state.bank, state.search.progress[0]
-    now, source = state.ring.cursor[0].now, source_of(plan, index)
-    stage = bank.stages[index]
-    stage.active = False
+@kernel
+def _resemblance(plan: Plan, search: Search, waveform: Floats) -> float:
+    """Return the highest correlation of the pattern's core with any nearby part of `waveform`."""
+    start, length, best = plan.before - plan.core, 2 * plan.core + 1, 0.0
+    for offset in range(-2 * plan.core, 2 * plan.core + 1):
+        value = correlation(search.waveform, start, waveform, start + offset, length)
+        best = max(best, abs(value) if plan.order == 4 else value)
+    return best
+
+
+@kernel
+def _misfit(search: Search) -> float:
+    return 1 / max(search.progress[0].fit, 0.3) ** 2 - 1 + 1e-3
+
+
+@kernel
+def _share_source(plan: Plan, bank: Stages, index: int) -> bool:
+    """Give the new stage its share of events; return whether its source was being heard."""
     others, heard = 0.0, False
-    for other in range(plan.stages):
-        rival = bank.stages[other]
-        if rival.active and source_of(plan, other) == source:
-            others += rival.share
-            heard |= not is_silent(plan, rival, state.rhythm.paces[source].interval, now)
-    stage.share = _FIRST_SHARE if heard else 1.0
-    for other in range(plan.stages):
-        if bank.stages[other].active and source_of(plan, other) == source:
-            bank.stages[other].share *= (1 - stage.share + 1e-9) / others
-    if not heard:
-        restart(state.rhythm, source, float(plan.window))
-    if state.events.candidates[source].stage == index:
-        state.events.candidates[source].waiting = False
+    for other in range(plan.stages if plan.merge else 0):
+        if other != index and bank.stages[other].active:
+            others, heard = others + bank.stages[other].share, heard or bank.stages[other].heard
+    share = _FIRST_SHARE if heard else 1.0
+    for other in range(plan.stages if others > 0 else 0):
+        bank.stages[other].share *= (1 - share + 1e-9) / others
+    bank.stages[index].share = share
+    return heard
+
+
+@kernel
+def _begin_stage(plan: Plan, bank: Stages, search: Search, index: int, now: int) -> None:
+    stage, size = bank.stages[index], math.exp(search.progress[0].log_size)
     for channel in range(plan.channels):
-        size = math.exp(progress.log_size)
-        blend(bank.waveforms[index, channel], 0.0, size, state.search.waveform[channel])
-    stage.active, stage.records, stage.last_event = True, 0, now
-    stage.weight, stage.level, stage.anchor = 3.0, 1.0, 0.0
-    stage.background, stage.strength = _FIRST_SPREAD**2, 1 / _FIRST_SPREAD
-    stage.misfit = stage.recent_misfit = 1 / max(progress.likeness, 0.3) ** 2 - 1 + 1e-3
+        blend(bank.waveforms[index, channel], 0.0, size, search.waveform[channel])
+    stage.active, stage.records, stage.weight = True, 0, _FIRST_WEIGHT
+    stage.last_event = stage.last_fit = now
+    stage.level, stage.anchor, stage.threshold = 1.0, 0.0, math.inf
+    stage.background = stage.calm = _FIRST_SPREAD**2
+    stage.strength, stage.kurtosis = 1 / _FIRST_SPREAD, 3.0
+    stage.misfit = stage.recent_misfit = _misfit(search)
     stage.output_1 = stage.output_2 = 0.0
-    stage.threshold, stage.calm, stage.kurtosis = math.inf, stage.background, 3.0
-
-
-@step
-def _inherit_noise(state: State, index: int) -> None:
-    noise, plan = state.noise, state.plan[0]
-    noise.histories[index].records = 4
-    for i in range(plan.channels):
-        for j in range(plan.channels):
-            copy(noise.covariances[index, i, j], noise.covariances[plan.stages, i, j])
+    stage.period = measure_period(plan, bank.waveforms[index])

@@ -1,7 +1,7 @@
 """Shape classes (section 10.2), found as events arrive and with no count given.
 
 An event joins the nearest class, or else starts a trial one. A trial class that recurs gets the
-next label. Distances are scaled by the background, so that noise does not split a class.
+next label. Shapes are compared after whitening, and net of the noise, which so splits no class.
 """
 
 import math
@@ -11,144 +11,180 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
+from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
 from streamhosd.online.ring import REACH, read
 from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import TINY, blend, dot
 
-MOST_LABELS = 6
+_MOST_LABELS = 6
 _TRIALS = 6
-_RECURRENCES = 4.0
-_WIDEN = 0.2
 _RADIUS = 0.06
-"""Squared distance from a class, relative to the two energies, up to which an event belongs."""
-_NOISE_RADIUS = 2.0
+"""Squared distance, over the sum of the two energies, up to which an event joins a class."""
+_WIDENING = 0.2
+_RECURRENCES = 4.0
+_RELUCTANCE = 0.5
+"""Each label in use widens the classes, and asks more recurrences of the next, by these shares."""
+_SCATTERS = 2.0
+_DEVIATIONS = 3.0
+_NOISE_SHARE = 1.0
+_WHITE_WEIGHT = 2.0
+_WHITE_BIAS = 0.09
 _MEMORY_EVENTS = 30.0
-_SLACK = 3
+_SLACK = 4
 """Different stages anchor one shape differently, so shifts up to this are tried."""
 _ABANDONED = 30
 """After this many memories without an event, a class makes way for a new one with a new label."""
-_EARLY = 0.1
-_LATE = 0.15
 
 
 class ShapeClass(Struct):
-    count: float
+    count: int
     label: int
     """Plus one, so that 0 is a trial class."""
     source: int
     last_event: float
     scatter: float
-    """Usual distance of its events."""
+    """Usual distance of the events that lie nearest to it."""
 
 
 class Classes(NamedTuple):
     classes: Table[ShapeClass]
     means: Floats
-    """(classes, channels x length)"""
-    views: Floats
-    """Scratch: the event at each shift."""
+    """(classes, channels, samples)"""
     stretch: Floats
+    """Scratch, as are the rest: the event, with slack on both sides."""
+    white_stretch: Floats
+    white_mean: Floats
 
 
 def make_classes(plan: Plan) -> Classes:
     late = min(round(0.15 * plan.window), plan.patience - _SLACK - REACH - 1)
     length = round(0.1 * plan.window) + max(late, 0) + 1
-    count = max(MOST_LABELS, 0 if plan.merge else plan.stages) + _TRIALS
+    count = max(_MOST_LABELS, 0 if plan.merge else plan.stages) + _TRIALS
     return Classes(
         make_table(ShapeClass, count),
-        np.zeros((count, plan.channels * length)),
-        np.zeros((2 * _SLACK + 1, plan.channels * length)),
-        np.zeros(length + 2 * _SLACK),
+        np.zeros((count, plan.channels, plan.lags + length)),
+        np.zeros((plan.channels, plan.lags + length + 2 * _SLACK)),
+        np.zeros((plan.channels, length + 2 * _SLACK)),
+        np.zeros((plan.channels, length)),
     )
 
 
 @kernel
+def take_event(plan: Plan, known: Classes, whitener: Floats, signal: Floats, column: float) -> None:
+    """Cut out the event whose anchor lies at `column` of `signal`."""
+    for channel in range(plan.channels):
+        row = known.stretch[channel]
+        read(signal[channel], column - round(0.1 * plan.window) - plan.lags - _SLACK, row)
+        mean = 0.0
+        for t in range(len(row)):
+            mean += row[t] / len(row)
+        for t in range(len(row)):
+            row[t] -= mean
+    for channel in range(plan.channels):
+        whiten(whitener, channel, known.stretch, plan.lags, known.white_stretch[channel])
+
+
+@kernel
 def classify(
-    plan: Plan, known: Classes, signal: Floats, column: float, time: float, source: int
+    plan: Plan, known: Classes, whitener: Floats, noise_power: float, time: float, source: int
 ) -> int:
-    """Return the label of the event at `column` of `signal`, or -1, and learn from it."""
-    _take_views(plan, known, signal, column)
-    nearest, distance, view = -1, math.inf, _SLACK
-    labelled, labelled_distance = -1, math.inf
-    scatter, largest, labels = 0.0, 0.0, 0
+    """Return the label of the event that was cut out, or -1, and learn from it."""
+    labels = largest = 0
+    scatter = 0.0
+    trial = labelled = -1
+    trial_shift = labelled_shift = _SLACK
+    trial_distance = labelled_distance = math.inf
     for index in range(len(known.classes)):
         shape = known.classes[index]
         if shape.count == 0 or shape.source != source:
             continue
-        if shape.count > largest:
-            scatter, largest = shape.scatter, shape.count
         labels += shape.label > 0
-        gap, shift = _distance(known.means[index], known.views)
-        if gap < distance:
-            nearest, distance, view = index, gap, shift
-        if shape.label and gap < labelled_distance:
-            labelled, labelled_distance, labelled_view = index, gap, shift
-    radius = max(_RADIUS * (1 + _WIDEN * labels), _NOISE_RADIUS * scatter)
-    if labelled_distance <= radius:
-        nearest, distance, view = labelled, labelled_distance, labelled_view
-    if not plan.frozen:
-        if labelled >= 0:
-            shape = known.classes[labelled]
-            shape.scatter += (labelled_distance - shape.scatter) / min(shape.count, 10.0)
-        if distance > radius:
-            nearest, view = _open_trial(known, source), _SLACK
-        _join(plan, known, nearest, view, time)
-        if known.classes[nearest].label:
-            labelled = nearest
+        if shape.count > largest:
+            largest, scatter = shape.count, shape.scatter
+        distance, shift = _distance(plan, known, index, whitener, noise_power)
+        if shape.label and distance < labelled_distance:
+            labelled, labelled_distance, labelled_shift = index, distance, shift
+        elif not shape.label and distance < trial_distance:
+            trial, trial_distance, trial_shift = index, distance, shift
+    radius = max(_RADIUS * (1 + _WIDENING * labels), _SCATTERS * scatter)
+    if labelled >= 0 and not plan.frozen:
+        shape = known.classes[labelled]
+        shape.scatter += (max(labelled_distance, 0.0) - shape.scatter) / _MEMORY_EVENTS
+    if plan.frozen:
+        pass
+    elif labelled_distance <= radius:
+        _join(known, labelled, labelled_shift, time)
+    else:
+        if trial_distance > radius:
+            trial, trial_shift = _open_trial(known, source, time), _SLACK
+        _join(known, trial, trial_shift, time)
+        if _give_label(plan, known, trial, time):
+            labelled = trial
     return known.classes[labelled].label - 1 if labelled >= 0 else -1
 
 
 @kernel
-def _take_views(plan: Plan, known: Classes, signal: Floats, column: float) -> None:
-    stretch = known.stretch
-    length = len(stretch) - 2 * _SLACK
+def _distance(
+    plan: Plan, known: Classes, index: int, whitener: Floats, noise_power: float
+) -> tuple[float, int]:
+    """Return how far the event lies from a class, beyond what noise explains, and at what shift."""
+    mean, energy = known.white_mean, 0.0
     for channel in range(plan.channels):
-        read(signal[channel], column - round(0.1 * plan.window) - _SLACK, stretch)
-        for shift in range(len(known.views)):
-            view, part = known.views[shift, channel * length :], stretch[shift : shift + length]
-            mean = 0.0
-            for t in range(length):
-                mean += part[t]
-            for t in range(length):
-                view[t] = part[t] - mean / length
-
-
-@kernel
-def _distance(mean: Floats, views: Floats) -> tuple[float, int]:
-    energy = dot(mean, mean)
+        whiten(whitener, channel, known.means[index], plan.lags, mean[channel])
+        energy += dot(mean[channel], mean[channel])
+    noise = _NOISE_SHARE * noise_power * mean.size * (1 + 1 / known.classes[index].count)
+    doubt = noise * _DEVIATIONS * math.sqrt(2 / mean.size)
     least, best = math.inf, 0
-    for shift in range(len(views)):
-        view = views[shift]
-        gap = 1 - 2 * dot(mean, view) / (energy + dot(view, view) + TINY)
-        if gap < least:
-            least, best = gap, shift
+    for shift in range(2 * _SLACK + 1):
+        both, common = energy, 0.0
+        for channel in range(plan.channels):
+            event = known.white_stretch[channel, shift : shift + mean.shape[1]]
+            both += dot(event, event)
+            common += dot(event, mean[channel])
+        distance = (both - 2 * common - noise - doubt) / (max(both - noise, doubt) + TINY)
+        both = common = 0.0
+        for channel in range(plan.channels):
+            known_row = known.means[index, channel, plan.lags :]
+            event = known.stretch[channel, plan.lags + shift :]
+            size, other, product, first, second = len(known_row), 0.0, 0.0, 0.0, 0.0
+            for t in range(size):
+                first, second = first + known_row[t], second + event[t]
+                other += known_row[t] ** 2 + event[t] ** 2
+                product += known_row[t] * event[t]
+            both += other - (first**2 + second**2) / size
+            common += product - first * second / size
+        distance = min(1 - 2 * common / (both + TINY), _WHITE_BIAS + _WHITE_WEIGHT * distance)
+        if distance < least:
+            least, best = distance, shift
     return least, best
 
 
 @kernel
-def _open_trial(known: Classes, source: int) -> int:
-    """Empty the trial class that has waited longest per event."""
-    chosen, newest = 0, 0.0
-    for index in range(len(known.classes)):
-        newest = max(newest, known.classes[index].last_event)
-    worst = -1.0
+def _open_trial(known: Classes, source: int, time: float) -> int:
+    """Empty the trial class that has least prospect of recurring."""
+    chosen, longest = 0, -math.inf
     for index in range(len(known.classes)):
         shape = known.classes[index]
-        wait = (newest - shape.last_event + 1) / (shape.count**2 + 1e-9)
-        if not shape.label and wait > worst:
-            chosen, worst = index, wait
-    shape = known.classes[chosen]
-    shape.count, shape.source, shape.scatter = 0.0, source, 0.0
+        wait = (abs(time - shape.last_event) + 1) / (shape.count**2 + 1e-9)
+        if not shape.label and wait > longest:
+            chosen, longest = index, wait
+    known.classes[chosen].count, known.classes[chosen].source = 0, source
     return chosen
 
 
 @kernel
-def _join(plan: Plan, known: Classes, index: int, view: int, time: float) -> None:
+def _join(known: Classes, index: int, shift: int, time: float) -> None:
     shape = known.classes[index]
     shape.count, shape.last_event = shape.count + 1, time
     rate = 1 / min(shape.count, _MEMORY_EVENTS)
-    blend(known.means[index], 1 - rate, rate, known.views[view])
+    for channel in range(len(known.stretch)):
+        blend(known.means[index, channel], 1 - rate, rate, known.stretch[channel, shift:])
+
+
+@kernel
+def _give_label(plan: Plan, known: Classes, index: int, time: float) -> bool:
+    """Label the trial class if it has recurred enough and a label is to be had."""
     labels, highest, oldest = 0, 0, index
     for other in range(len(known.classes)):
         rival = known.classes[other]
@@ -156,13 +192,11 @@ def _join(plan: Plan, known: Classes, index: int, view: int, time: float) -> Non
             labels, highest = labels + 1, max(highest, rival.label)
             if rival.last_event < known.classes[oldest].last_event:
                 oldest = other
-    if shape.label or shape.count < _RECURRENCES * (1 + labels * _GREED):
-        return
+    if known.classes[index].count < _RECURRENCES * (1 + _RELUCTANCE * labels):
+        return False
     if labels == len(known.classes) - _TRIALS:
         if time - known.classes[oldest].last_event < _ABANDONED * plan.memory:
-            return
-        known.classes[oldest].label, known.classes[oldest].count = 0, 0.0
-    shape.label = highest + 1
-
-
-_GREED = 0.5
+            return False
+        known.classes[oldest].label = known.classes[oldest].count = 0
+    known.classes[index].label = highest + 1
+    return True

@@ -9,6 +9,7 @@ from streamhosd.arrays import Floats, Singles
 from streamhosd.compiled import kernel
 from streamhosd.online.noise import Noise, whiten
 from streamhosd.online.plan import Plan
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import TINY, dot
 from streamhosd.settings import Settings
 from streamhosd.spectra.fourier import Fourier, forward, inverse, make_fourier, shift
@@ -16,6 +17,15 @@ from streamhosd.spectra.running import Domain, Moments, clear, make_domain, make
 
 _LOUDEST = 8.0
 """One record counts with at most this many times the usual power."""
+
+
+class Loudness(Struct):
+    usual: float
+    """Power of a whitened record."""
+    correlation: float
+    """Usual correlation of neighbouring samples."""
+    latest: float
+    """Of the last record, relative to the usual."""
 
 
 class Learner(NamedTuple):
@@ -26,8 +36,7 @@ class Learner(NamedTuple):
     moments: Moments
     delay_filters: Singles
     """(sets, channels, 2, bins): G"""
-    powers: Floats
-    """(sets,): usual power of a whitened record."""
+    loudness: Table[Loudness]
     record: Singles
     """Scratch, as are the rest."""
     spectrum: Singles
@@ -44,7 +53,7 @@ def make_learner(plan: Plan, settings: Settings) -> Learner:
         domain,
         make_moments(domain, sets),
         np.zeros((sets, channels, 2, bins), np.float32),
-        np.zeros(sets),
+        make_table(Loudness, sets),
         np.zeros((channels, plan.window), np.float32),
         np.zeros((channels, 2, bins), np.float32),
         np.zeros((channels, 2, bins), np.float32),
@@ -54,34 +63,37 @@ def make_learner(plan: Plan, settings: Settings) -> Learner:
 @kernel
 def forget(learner: Learner, which: int) -> None:
     clear(learner.moments, which)
-    learner.powers[which] = 0.0
+    learner.loudness[which].usual = 0.0
     mix(learner.delay_filters[which], 1.0, learner.partial, 0.0)
 
 
 @kernel
 def take_record(
     learner: Learner, which: int, noise: Noise, source: int, signal: Floats, start: int
-) -> float:
-    """Whiten, taper and transform a record; return its power relative to the usual.
+) -> None:
+    """Whiten, taper and transform a record, scaled so that its usual energy is 1.
 
     Whitening first is the weighting of Eq. A.11: it accounts for noise that channels share.
     """
-    white, power = noise.record, 0.0
+    white, power, neighbours = noise.record, 0.0, 0.0
     for channel in range(len(white)):
         row = white[channel]
         whiten(noise.whiteners[source], channel, signal, start, row)
         for t in range(len(row)):
             row[t] *= noise.taper[t]
         power += dot(row, row) / white.size
-    usual = learner.powers[which] if learner.powers[which] > 0 else power + TINY
-    learner.powers[which] = usual * min(max(power / usual, 0.1), _LOUDEST) ** 0.1
-    relative = min(power / usual, _LOUDEST)
-    scale = math.sqrt(relative / (power + TINY) / white.shape[1])
+        neighbours += dot(row[1:], row) / white.size
+    loudness = learner.loudness[which]
+    rate = 0.05 if loudness.usual > 0 else 1.0
+    loudness.correlation += rate * (neighbours / (power + TINY) - loudness.correlation)
+    usual = loudness.usual if loudness.usual > 0 else power + TINY
+    loudness.latest = min(power / usual, _LOUDEST)
+    loudness.usual = usual * max(loudness.latest, 0.1) ** 0.1
+    scale = math.sqrt(loudness.latest / (power + TINY) / white.shape[1])
     for channel in range(len(white)):
         for t in range(white.shape[1]):
             learner.record[channel, t] = scale * white[channel, t]
     forward(learner.fourier, learner.record, learner.spectrum)
-    return relative
 
 
 @kernel

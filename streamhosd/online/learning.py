@@ -3,7 +3,7 @@
 import math
 
 from streamhosd.compiled import kernel, step
-from streamhosd.online.admission import consider, is_failing
+from streamhosd.online.admission import consider, is_wanted
 from streamhosd.online.conditioning import is_dead
 from streamhosd.online.learner import (
     apply_filter,
@@ -24,12 +24,13 @@ from streamhosd.online.stages import (
     residual_of,
     scale_filter,
     source_of,
+    trust,
 )
 from streamhosd.online.state import State
 from streamhosd.online.vectors import fill
 from streamhosd.spectra.threshold import cumulant_threshold
 
-_FLOOR = 0.01
+_FLOOR = 0.005
 """White noise that the filters reckon with, per unit of the waveform's squared slope. Without it
 they would rely on details that differ from one event to the next."""
 _CROSS_FLOOR = 3.0
@@ -45,7 +46,8 @@ def learn(state: State) -> None:
     plan, cursor = state.plan[0], state.ring.cursor[0]
     live = 0
     for channel in range(plan.channels):
-        live += not is_dead(plan, state.conditioner.channels[channel])
+        state.bank.live[channel] = not is_dead(plan, state.conditioner.channels[channel])
+        live += int(state.bank.live[channel])
     # Every event in this record is decided, and all of its waveform has arrived.
     start = cursor.now - max(plan.settled, plan.window - plan.before + REACH + 2) - plan.window
     if live == 0:
@@ -81,8 +83,10 @@ def _learn_stages(state: State, start: int) -> None:
             event = log[number % len(log)]
             if event.stage == index and first <= event.anchor < first + plan.hop:
                 cut_snippet(plan, state.ring.signals[source], event.anchor - origin, bank.snippet)
-                weight = learn_waveform(plan, bank, index, state.rhythm.paces[source].interval)
-                credit(plan, bank, index, weight * min(1.0, event.score / _SURE) ** 4)
+                weight = learn_waveform(plan, bank, index, event.amplitude, state.rhythm.paces[source].interval)
+                if weight > 0.5:
+                    stage.last_fit = event.anchor
+                credit(plan, bank, index, trust(stage) * weight * min(1.0, event.score / _SURE) ** 4)
                 delay, sign = event.anchor - start, math.copysign(1.0, event.amplitude)
         if delay >= 0 or not plan.gate:  # Eq. 101
             _learn_spectra(state, index, start - origin, delay, sign)
@@ -130,7 +134,7 @@ def _design(state: State, source: int) -> None:
                 floor = _FLOOR * (_CROSS_FLOOR if plan.channels > 1 else 1.0)
                 floors[channel] += floor * stage.share * stage.level**2 * slope
     for channel in range(plan.channels):
-        if is_dead(plan, state.conditioner.channels[channel]):
+        if not bank.live[channel]:
             floors[channel] = math.inf
     fit_whitener(state.noise, source, floors)
     for index in range(plan.stages):
@@ -148,18 +152,17 @@ def _design(state: State, source: int) -> None:
 @step
 def _search(state: State, column: int) -> None:
     plan, ring, progress = state.plan[0], state.ring, state.search.progress[0]
-    wanted = plan.merge and plan.stages > 1
-    for index in range(plan.stages):
-        wanted |= is_failing(state, index)
-    if not wanted:
+    if not is_wanted(state):
         if progress.records:
             start_over(state.search, state.learner)
         return
-    source = source_of(plan, plan.stages)
+    source, known = source_of(plan, plan.stages), False
+    for index in range(plan.stages):
+        known |= state.bank.stages[index].active
     residual = ring.signals[plan.stages]
-    power = take_record(state.learner, progress.spectra, state.noise, source, residual, column)
-    explore(plan, state.search, state.learner, power, ring.signals[source], column)
-    if is_significant(progress) and consider(state):
+    take_record(state.learner, progress.spectra, state.noise, source, residual, column)
+    explore(plan, state.search, state.learner, state.noise.whiteners[source], ring.signals[source], column)
+    if is_significant(progress, known) and consider(state):
         for source in range(len(state.events.candidates)):
             _design(state, source)
 

@@ -10,7 +10,7 @@ from streamhosd.compiled import kernel
 
 _VARIATION = 0.2
 """Of the heights of events that have the learned shape."""
-_STRANGERS = 0.1
+_STRANGERS = 0.15
 """The share of events that have some other shape, and so any height and either sign."""
 _STRANGER_HEIGHT = 0.6
 _STRANGER_SPREAD = 0.7
@@ -24,7 +24,7 @@ _CLUTTER_HEIGHT = 0.15
 LOWEST_SCORE = 1.5
 
 
-_STRANGER_TAIL = 6.0
+_STRANGER_TAIL = 8.0
 _LOCAL = 0.5
 _STRANGER_CLUTTER = 3e-4
 _MISFIT_FLOOR = 1.0

@@ -5,6 +5,8 @@ import math
 from streamhosd.online.structs import Struct, Table, make_table, row_of
 from streamhosd.settings import Settings
 
+REACH = 4
+"""Interpolation reads this many samples to each side."""
 ADAPTIVE, CUMULANT, FIXED = range(3)
 SHORTEST_WINDOW, LONGEST_WINDOW = 24, 8192
 """In working samples."""
@@ -32,6 +34,8 @@ class Plan(Struct):
     hop: int
     before: int
     """A waveform is a window long, and this much of it precedes its anchor."""
+    lead: int
+    """An event's reconstruction begins at most this long before its anchor."""
     core: int
     """Shapes are compared this far to each side of the anchor."""
     lags: int
@@ -81,7 +85,7 @@ def make_plan(settings: Settings, rate: float, channels: int) -> Table[Plan]:
     plan.matched = settings.detection_filter == "matched"
     plan.hop = round(settings.window * plan.rate / 2)
     plan.window = 2 * plan.hop
-    plan.before = round(0.4 * plan.window)
+    plan.before, plan.lead = plan.hop, round(0.35 * plan.window)
     plan.core = round(0.12 * plan.window)
     plan.lags = min(12, plan.window // 8, max(1, _MOST_UNKNOWNS // channels)) * plan.matched
     _share_out_delay(plan, settings)
@@ -105,7 +109,7 @@ def _share_out_delay(plan: Plan, settings: Settings) -> None:
     wait = min(settings.refractory * plan.rate, plan.window / 2)
     plan.patience = min(each, plan.lookahead + max(3, math.ceil(wait) + 1))
     plan.stagger = 0 if plan.merge else min(each, plan.patience + plan.core)
-    plan.settled = (plan.stages - 1) * plan.stagger + plan.patience + plan.before + 2
+    plan.settled = (plan.stages - 1) * plan.stagger + plan.patience + plan.lead + REACH + 2
 
 
 def apply_live_settings(plan: Plan, settings: Settings) -> None:

@@ -17,11 +17,15 @@ from streamhosd.online.vectors import clip, fill
 
 _BINS = 64
 _BINS_PER_NEPER = 12.0
+_LONGEST_PAUSE = 30.0
 _GUESSES = 10
 _SURPRISE = 0.15
 """The share of intervals that are taken to follow no pattern at all."""
 _HISTOGRAM_EVENTS = 200.0
-_MEAN_EVENTS = 8.0
+_MEAN_EVENTS = 12.0
+_PLAUSIBLE = 0.25
+_PLAUSIBLE_WEIGHT = 0.7
+_BLUR = 2.0
 _TIME, _WEIGHT = range(2)
 
 
@@ -74,7 +78,7 @@ def weigh(rhythm: Rhythm, source: int, time: float, refractory: float, ratio: fl
     for index in range(len(guesses)):
         elapsed, weight = time - guesses[index, _TIME], guesses[index, _WEIGHT]
         if weight > 0 and elapsed >= refractory:
-            density, survival = _interval_law(longer, elapsed / interval)
+            density, survival = _interval_law(longer, min(elapsed / interval, _LONGEST_PAUSE))
             arriving += weight * density / interval
             weight *= survival
             waiting += weight
@@ -107,7 +111,7 @@ def _interval_law(longer: Floats, elapsed: float) -> tuple[float, float]:
 
 
 @kernel
-def count_event(rhythm: Rhythm, source: int, time: float) -> None:
+def count_event(rhythm: Rhythm, source: int, time: float, trust: float) -> None:
     """Learn from the interval that an event at `time` closes."""
     pace, longer = rhythm.paces[source], rhythm.longer[source]
     elapsed, pace.last_event = time - pace.last_event, time
@@ -118,9 +122,10 @@ def count_event(rhythm: Rhythm, source: int, time: float) -> None:
     if pace.count <= _MEAN_EVENTS / 2:
         pace.interval *= math.exp(deviation / pace.count)
         return
-    pace.interval *= math.exp(clip(deviation, -0.5, 0.5) / _MEAN_EVENTS)
-    rate = 1 / min(pace.count + 5, _HISTOGRAM_EVENTS)
+    weight = max(trust, _PLAUSIBLE_WEIGHT * (abs(deviation) < _PLAUSIBLE))
+    pace.interval *= math.exp(weight * clip(deviation, -0.5, 0.5) / _MEAN_EVENTS)
+    rate = trust / min(pace.count + 5, _HISTOGRAM_EVENTS)
     place = clip(_BINS / 2 + _BINS_PER_NEPER * deviation, 1.0, _BINS - 1.0)
     for edge in range(_BINS + 1):
-        outlasts = clip((place - edge) / 2 + 0.5, 0.0, 1.0)
+        outlasts = clip((place - edge) / _BLUR + 0.5, 0.0, 1.0)
         longer[edge] = (1 - rate) * longer[edge] + rate * outlasts + 1e-30

@@ -12,12 +12,10 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
-from streamhosd.online.plan import Plan
+from streamhosd.online.plan import REACH, Plan
 from streamhosd.online.structs import Struct, Table, make_table, row_of
 from streamhosd.online.vectors import add_scaled, copy, fill
 
-REACH = 4
-"""Interpolation reads this many samples to each side."""
 _PHASES = 64
 
 

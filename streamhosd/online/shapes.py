@@ -32,11 +32,16 @@ def correlation(one: Floats, start: int, other: Floats, other_start: int, length
 
 @kernel
 def sharpness(waveform: Floats, t: int) -> float:
-    """Return how far the smoothed waveform stands out at `t` from three samples away, squared."""
+    """Return the product of the smoothed waveform's falls to either side of `t`.
+
+    A shoulder falls to one side only, and scores nothing.
+    """
     total = 0.0
     for row in waveform:
-        around = row[t - 4] + 2 * row[t - 3] + row[t - 2] + row[t + 2] + 2 * row[t + 3] + row[t + 4]
-        total += (row[t - 1] + 2 * row[t] + row[t + 1] - around / 2) ** 2
+        middle = row[t - 1] + 2 * row[t] + row[t + 1]
+        left = middle - (row[t - 4] + 2 * row[t - 3] + row[t - 2])
+        right = middle - (row[t + 2] + 2 * row[t + 3] + row[t + 4])
+        total += max(left * right, 0.0)
     return total
 
 
@@ -51,4 +56,4 @@ def sharpest(waveform: Floats, first: int, last: int) -> float:
     left, right = sharpness(waveform, best - 1), sharpness(waveform, best + 1)
     if max(left, right) > height:
         return best
-    return best + vertex(math.sqrt(left), math.sqrt(height), math.sqrt(right))
+    return best + vertex(left, height, right)

@@ -15,6 +15,7 @@ from streamhosd.online.vectors import TINY, add_scaled, blend, clip, dot, fill
 
 _TOLERANCE = 2.0
 """Events count fully towards the waveform up to this many times the usual misfit."""
+_COPY = 0.4
 _LEAST_MISFIT = 0.03
 _SHARE_EVENTS = 50.0
 _LEVEL_EVENTS = 8.0
@@ -45,7 +46,14 @@ class Stage(Struct):
     misfit: float
     """Usual energy of an event that the waveform leaves unexplained, over that which it explains."""
     recent_misfit: float
+    period: float
+    """How far before the anchor the waveform shows the previous event, if it does."""
     last_event: float
+    last_fit: float
+    """Time of the last event that had the waveform's shape."""
+    heard: bool
+    fitting: bool
+    """Whether those two are recent, as of the last admission."""
     threshold: float
     """From Eqs. 78-80."""
     output_1: float
@@ -59,6 +67,8 @@ class Stages(NamedTuple):
     """(stages, channels, window)"""
     filters: Floats
     """(stages, channels, taps), oldest tap first."""
+    live: Floats
+    """(channels,): 1, or 0 for a channel that is missing or constant."""
     snippet: Floats
     """Scratch, as is the next."""
     padded: Floats
@@ -69,6 +79,7 @@ def make_stages(plan: Plan) -> Stages:
         make_table(Stage, plan.stages),
         np.zeros((plan.stages, plan.channels, plan.window)),
         np.zeros((plan.stages, plan.channels, plan.taps)),
+        np.ones(plan.channels),
         np.zeros((plan.channels, plan.window)),
         np.zeros(plan.window + 4 * REACH),
     )
@@ -106,7 +117,8 @@ def subtract(
 
     An average over a fast rhythm includes the neighbours, so it fades out within one `interval`.
     """
-    before = min(plan.before, max(0.35 * interval, 1.5 * plan.core))
+    interval = min(interval, bank.stages[index].period)
+    before = min(plan.lead, max(0.35 * interval, 1.5 * plan.core))
     after = min(plan.window - plan.before, max(0.65 * interval, 1.5 * plan.core))
     start = time - ring.cursor[0].origin - plan.before
     column = math.ceil(start)
@@ -115,11 +127,11 @@ def subtract(
         waveform, faded = bank.waveforms[index, channel], padded[2 * REACH :]
         for t in range(plan.window):
             inside = min((t - plan.before) / before + 1, 1 - (t - plan.before) / after)
-            faded[t] = waveform[t] * clip(3 * inside, 0.0, 1.0)
+            faded[t] = waveform[t] * clip(4 * inside, 0.0, 1.0)
         read(padded, 2 * REACH + column - start, placed)
         for signal in range(index + 1, plan.stages + 1):
             row = ring.signals[signal, channel, column : column + plan.window]
-            add_scaled(row, -amplitude, placed)
+            add_scaled(row, -amplitude * bank.live[channel], placed)
 
 
 @kernel
@@ -130,7 +142,7 @@ def cut_snippet(plan: Plan, signal: Floats, column: float, snippet: Floats) -> N
 
 
 @kernel
-def learn_waveform(plan: Plan, bank: Stages, index: int, interval: float) -> float:
+def learn_waveform(plan: Plan, bank: Stages, index: int, amplitude: float, interval: float) -> float:
     """Average the snippet into the waveform (Eq. 95), and return how much it counted.
 
     Weights fall with the square of the misfit, so that a noisy spell or a beat of another shape
@@ -138,6 +150,9 @@ def learn_waveform(plan: Plan, bank: Stages, index: int, interval: float) -> flo
     """
     stage, waveform, snippet = bank.stages[index], bank.waveforms[index], bank.snippet
     start, length = plan.before - plan.core, 2 * plan.core + 1
+    for channel in range(plan.channels):
+        if not bank.live[channel]:
+            blend(snippet[channel], 0.0, amplitude, waveform[channel])
     common = overlap(snippet, start, waveform, start, length)
     gain = common / (overlap(waveform, start, waveform, start, length) + TINY)
     explained = gain * common if gain > 0 or plan.order == 4 else 0.0
@@ -152,7 +167,34 @@ def learn_waveform(plan: Plan, bank: Stages, index: int, interval: float) -> flo
         step = rate * weight
         blend(waveform[channel], 1 - step, math.copysign(step, gain), snippet[channel])
     stage.anchor = sharpest(waveform, plan.before - 1, plan.before + 1) - plan.before
+    stage.period = measure_period(plan, waveform)
     return weight
+
+
+@kernel
+def measure_period(plan: Plan, waveform: Floats) -> float:
+    """Return the distance back to a copy of the waveform's peak, or infinity.
+
+    A copy after the peak may be a second hump. One before it means that the rhythm is that fast,
+    even if only every other event has been found so far.
+    """
+    half = plan.core // 2 + 1
+    start, length = plan.before - half, 2 * half + 1
+    own = overlap(waveform, start, waveform, start, length)
+    for lag in range(max(math.ceil(plan.refractory), plan.core), start + 1):
+        if overlap(waveform, start, waveform, start - lag, length) > _COPY * own:
+            return lag
+    return math.inf
+
+
+_TRUST = 3.0
+_LEVEL_TRUST = 0.3
+
+
+@kernel
+def trust(stage: Stage) -> float:
+    """Return 1 while the background is as calm as it has been, and less in a noisy spell."""
+    return min(1.0, _TRUST * stage.calm / stage.background)
 
 
 @kernel
@@ -164,7 +206,7 @@ def follow_event(
     stage.last_event = time
     stage.strength += (min(score, 3 * stage.strength + 5) - stage.strength) / _LEVEL_EVENTS
     change = clip(math.log(abs(amplitude) / stage.level), -0.3, 0.3)
-    stage.level *= math.exp(change / _LEVEL_EVENTS)
+    stage.level *= math.exp(max(trust(stage), _LEVEL_TRUST) * change / _LEVEL_EVENTS)
 
 
 @kernel
@@ -174,11 +216,3 @@ def credit(plan: Plan, bank: Stages, index: int, weight: float) -> None:
         stage = bank.stages[other]
         if source_of(plan, other) == source_of(plan, index) and stage.active:
             stage.share += weight * ((other == index) - stage.share) / _SHARE_EVENTS + 1e-30
-
-
-@kernel
-def silence(bank: Stages, index: int) -> None:
-    bank.stages[index].active = False
-    for channel in range(bank.waveforms.shape[1]):
-        fill(bank.waveforms[index, channel], 0.0)
-        fill(bank.filters[index, channel], 0.0)

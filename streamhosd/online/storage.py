@@ -28,7 +28,7 @@ _NOT_STORED = {
     *("noise.taper", "noise.record", "noise.gram", "noise.column"),
     *("learner.fourier", "learner.domain", "learner.moments.scratch"),
     *("learner.record", "learner.spectrum", "learner.partial"),
-    *("search.snippet", "bank.snippet", "bank.padded", "known.views", "known.stretch"),
+    *("search.snippet", "search.white", "bank.snippet", "bank.padded", "known.stretch", "known.white_stretch", "known.white_mean"),
 }
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
-from streamhosd.online.classes import Classes, classify
+from streamhosd.online.classes import Classes, classify, take_event
 from streamhosd.online.noise import Noise, whitened_energy
 from streamhosd.online.odds import LOWEST_SCORE, even_score, likelihood_ratio
 from streamhosd.online.plan import ADAPTIVE, CUMULANT, Plan
 from streamhosd.online.rhythm import Rhythm, count_event, weigh
 from streamhosd.online.ring import Ring
-from streamhosd.online.stages import Stage, Stages, follow_event, residual_of, source_of, subtract
+from streamhosd.online.stages import Stage, Stages, follow_event, residual_of, source_of, subtract, trust
 from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import dot, vertex
 from streamhosd.spectra.threshold import window_weight
@@ -28,11 +28,11 @@ _ODDS = 1.0
 _SHARE_POWER = 1.0
 _KURTOSIS_WINDOWS = 15.0
 _KURTOSIS_CAP = 16.0
-_LEAST_TAIL = 6.0
+_LEAST_TAIL = 3.5
 _MOST_TAIL = 40.0
 _TAIL_SLOPE = 10.0
 _WAKE = 0.1
-_WAKE_TIME = 0.5
+_WAKE_TIME = 0.7
 _DOF = 1.0
 
 
@@ -120,7 +120,7 @@ def track(
             if not plan.merge or index == plan.stages - 1:
                 candidate = events.candidates[source_of(plan, index)]
                 if candidate.waiting and newest + 1 > candidate.anchor + plan.patience:
-                    _release(plan, ring, bank, rhythm, known, events, candidate)
+                    _release(plan, ring, bank, rhythm, known, events, noise, candidate)
                     for other in range(plan.stages):
                         if source_of(plan, other) == source_of(plan, index):
                             signal = ring.signals[residual_of(plan, other)]
@@ -211,6 +211,7 @@ def _release(
     rhythm: Rhythm,
     known: Classes,
     events: Events,
+    noise: Noise,
     candidate: Peak,
 ) -> None:
     """Make the candidate an event: label it, subtract it, and log it."""
@@ -218,14 +219,17 @@ def _release(
     index, source = candidate.stage, source_of(plan, candidate.stage)
     interval = rhythm.paces[source].interval
     column = candidate.anchor - ring.cursor[0].origin
-    candidate.label = classify(plan, known, ring.signals[source], column, candidate.anchor, source)
+    stage, whitener = bank.stages[index], noise.whiteners[source]
+    take_event(plan, known, whitener, ring.signals[source], column)
+    noise_power = min(stage.background * stage.energy, 1.0)
+    candidate.label = classify(plan, known, whitener, noise_power, candidate.anchor, source)
     amplitude = candidate.amplitude
     if plan.soft:
         threshold = threshold_of(plan, bank.stages[index], interval)
         amplitude *= window_weight(candidate.score, threshold, True)
     subtract(plan, bank, ring, index, candidate.time, amplitude, interval)
     follow_event(plan, bank, index, candidate.anchor, candidate.amplitude, candidate.score)
-    count_event(rhythm, source, candidate.anchor)
+    count_event(rhythm, source, candidate.anchor, trust(stage))
     tally = events.tally[0]
     events.log[tally.events % len(events.log)] = candidate
     tally.events += 1
