@@ -6,11 +6,12 @@ from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel, step
 from streamhosd.online.plan import Plan
 from streamhosd.online.rhythm import restart
-from streamhosd.online.search import Search, start_over
+from streamhosd.online.search import Progress, Search, start_over
 from streamhosd.online.shapes import correlation, overlap
-from streamhosd.online.stages import Stages, measure_period, source_of
+from streamhosd.online.stages import Stages, source_of
 from streamhosd.online.state import State
 from streamhosd.online.vectors import blend, copy
+from streamhosd.online.waveforms import measure_period
 
 _DUPLICATE = 0.85
 """Correlation above which a pattern is one that a stage has already."""
@@ -41,8 +42,22 @@ def is_wanted(state: State) -> bool:
     wanted = plan.merge and plan.stages > 1
     for index in range(plan.stages):
         stage, pace = state.bank.stages[index], state.rhythm.paces[source_of(plan, index)]
-        wanted |= not stage.active or has_lapsed(plan, stage.last_fit, pace.interval, now)
+        stage.heard = stage.active and not has_lapsed(plan, stage.last_event, pace.interval, now)
+        stage.fitting = stage.heard and not has_lapsed(plan, stage.last_fit, 2 * pace.interval, now)
+        wanted |= not stage.fitting
     return wanted
+
+
+@kernel
+def discount_unrest(plan: Plan, bank: Stages, progress: Progress) -> None:
+    """Drop the evidence that a noisy spell gives for a further shape of a source."""
+    unrest = 0.0
+    for index in range(plan.stages if plan.merge else 0):
+        stage = bank.stages[index]
+        if stage.heard:
+            unrest += stage.share * stage.background / stage.calm
+    if unrest > _UNREST and progress.likeness < _SURE_LIKENESS:
+        progress.sparse = progress.steady = 0.0
 
 
 @step
@@ -50,10 +65,6 @@ def consider(state: State) -> bool:
     """Admit the search's pattern or drop it, and return whether it was admitted."""
     plan, bank, progress = state.plan[0], state.bank, state.search.progress[0]
     now = state.ring.cursor[0].now
-    for index in range(plan.stages):
-        stage, pace = bank.stages[index], state.rhythm.paces[source_of(plan, index)]
-        stage.heard = stage.active and not has_lapsed(plan, stage.last_event, pace.interval, now)
-        stage.fitting = stage.heard and not has_lapsed(plan, stage.last_fit, 2 * pace.interval, now)
     index = _place(plan, bank, state.search)
     if index >= 0:
         source = source_of(plan, index)
@@ -79,16 +90,15 @@ def _place(plan: Plan, bank: Stages, search: Search) -> int:
     progress = search.progress[0]
     start, length = plan.before - plan.core, 2 * plan.core + 1
     chosen, least = -1, math.inf
-    usual_energy = unrest = 0.0
+    usual_energy = 0.0
     for index in range(plan.stages):
         stage, waveform = bank.stages[index], bank.waveforms[index]
-        if stage.active and _resemblance(plan, search, waveform) > _DUPLICATE:
+        if stage.active and _is_part_of(plan, search, waveform):
             # If its own stage has lost it, by a change of gain for instance, that starts anew.
             return -1 if stage.heard else index
         if stage.heard:
             energy = stage.level**2 * overlap(waveform, start, waveform, start, length)
             usual_energy += stage.share * energy
-            unrest += stage.share * stage.background / stage.calm
         outdone = not stage.fitting and stage.recent_misfit > 2 * _misfit(search)
         spare = plan.merge and stage.share < 0.5
         claim = stage.share if stage.active else -1.0
@@ -96,20 +106,25 @@ def _place(plan: Plan, bank: Stages, search: Search) -> int:
             chosen, least = index, claim
     if plan.merge and usual_energy > 0:
         energy = overlap(search.waveform, start, search.waveform, start, length)
-        faithful = progress.likeness > (_SURE_LIKENESS if unrest > _UNREST else _LIKENESS)
-        if not faithful or energy * math.exp(2 * progress.log_size) < _SMALLEST * usual_energy:
+        energy *= math.exp(2 * progress.log_size)
+        if progress.likeness < _LIKENESS or energy < _SMALLEST * usual_energy:
             return -1
     return chosen
 
 
 @kernel
-def _resemblance(plan: Plan, search: Search, waveform: Floats) -> float:
-    """Return the highest correlation of the pattern's core with any nearby part of `waveform`."""
-    start, length, best = plan.before - plan.core, 2 * plan.core + 1, 0.0
-    for offset in range(-2 * plan.core, 2 * plan.core + 1):
-        value = correlation(search.waveform, start, waveform, start + offset, length)
-        best = max(best, abs(value) if plan.order == 4 else value)
-    return best
+def _is_part_of(plan: Plan, search: Search, waveform: Floats) -> bool:
+    """Is the pattern the peak of `waveform` at any size, or another part of it at its own size?"""
+    start, length = plan.before - plan.core, 2 * plan.core + 1
+    own = overlap(search.waveform, start, search.waveform, start, length)
+    own *= math.exp(search.progress[0].log_size)
+    for offset in range(-start, plan.window - start - length + 1):
+        common = overlap(search.waveform, start, waveform, start + offset, length)
+        if 2 * abs(offset) <= plan.core or abs(common) > own / 2:
+            value = correlation(search.waveform, start, waveform, start + offset, length)
+            if (abs(value) if plan.order == 4 else value) > _DUPLICATE:
+                return True
+    return False
 
 
 @kernel
@@ -138,6 +153,7 @@ def _begin_stage(plan: Plan, bank: Stages, search: Search, index: int, now: int)
         blend(bank.waveforms[index, channel], 0.0, size, search.waveform[channel])
     stage.active, stage.records, stage.weight = True, 0, _FIRST_WEIGHT
     stage.last_event = stage.last_fit = now
+    stage.heard = stage.fitting = True
     stage.level, stage.anchor, stage.threshold = 1.0, 0.0, math.inf
     stage.background = stage.calm = _FIRST_SPREAD**2
     stage.strength, stage.kurtosis = 1 / _FIRST_SPREAD, 3.0

@@ -8,8 +8,8 @@ from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.conditioning import condition
 from streamhosd.online.learning import learn
-from streamhosd.online.plan import Plan
-from streamhosd.online.ring import REACH, Ring, make_room
+from streamhosd.online.plan import REACH, Plan
+from streamhosd.online.ring import Ring, make_room
 from streamhosd.online.state import State
 from streamhosd.online.tracking import track
 from streamhosd.online.vectors import copy
@@ -40,11 +40,7 @@ def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
         for channel in range(plan.channels):
             fresh = ring.signals[0, channel, column:]
             count = condition(plan, state.conditioner, channel, part, fresh, ring.gaps[column:])
-            for signal in range(1, plan.stages + 1):
-                residual = ring.signals[signal, channel, column:]
-                for t in range(count):
-                    residual[t] += fresh[t]
-        track(plan, ring, state.bank, state.rhythm, state.known, events, state.noise, count)
+        track(plan, ring, state.noise, state.bank, state.rhythm, state.known, events, count)
         while reported < events.tally[0].events:
             event, out = events.log[reported % len(events.log)], found[reported - first_event]
             out[0], out[1], out[2] = event.anchor, event.stage, event.label

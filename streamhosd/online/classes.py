@@ -1,7 +1,8 @@
 """Shape classes (section 10.2), found as events arrive and with no count given.
 
 An event joins the nearest class, or else starts a trial one. A trial class that recurs gets the
-next label. Shapes are compared after whitening, and net of the noise, which so splits no class.
+next label. In noise, shapes are compared after whitening and net of the noise, which so splits no
+class.
 """
 
 import math
@@ -13,24 +14,25 @@ from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
-from streamhosd.online.ring import REACH, read
+from streamhosd.online.ring import read
 from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import TINY, blend, dot
 
 _MOST_LABELS = 6
 _TRIALS = 6
-_RADIUS = 0.06
+_RADIUS = 0.045
 """Squared distance, over the sum of the two energies, up to which an event joins a class."""
 _WIDENING = 0.2
 _RECURRENCES = 4.0
 _RELUCTANCE = 0.5
 """Each label in use widens the classes, and asks more recurrences of the next, by these shares."""
-_SCATTERS = 2.0
 _DEVIATIONS = 3.0
-_NOISE_SHARE = 1.0
+"""Of the noise's energy, that a whitened distance may hold and still count as none."""
+_WHITE_BIAS = 0.1
 _WHITE_WEIGHT = 2.0
-_WHITE_BIAS = 0.09
-_MEMORY_EVENTS = 30.0
+"""Whitening also magnifies harmless variation, so that distance decides only in heavy noise."""
+_MEMORY_EVENTS = 500.0
+"""Long, so that a run of another shape cannot drag a class, and its label, along."""
 _SLACK = 4
 """Different stages anchor one shape differently, so shifts up to this are tried."""
 _ABANDONED = 30
@@ -43,8 +45,6 @@ class ShapeClass(Struct):
     """Plus one, so that 0 is a trial class."""
     source: int
     last_event: float
-    scatter: float
-    """Usual distance of the events that lie nearest to it."""
 
 
 class Classes(NamedTuple):
@@ -58,8 +58,7 @@ class Classes(NamedTuple):
 
 
 def make_classes(plan: Plan) -> Classes:
-    late = min(round(0.15 * plan.window), plan.patience - _SLACK - REACH - 1)
-    length = round(0.1 * plan.window) + max(late, 0) + 1
+    length = max(round(0.1 * plan.window) + plan.aftermath - _SLACK + 1, 4)
     count = max(_MOST_LABELS, 0 if plan.merge else plan.stages) + _TRIALS
     return Classes(
         make_table(ShapeClass, count),
@@ -75,7 +74,7 @@ def take_event(plan: Plan, known: Classes, whitener: Floats, signal: Floats, col
     """Cut out the event whose anchor lies at `column` of `signal`."""
     for channel in range(plan.channels):
         row = known.stretch[channel]
-        read(signal[channel], column - round(0.1 * plan.window) - plan.lags - _SLACK, row)
+        read(signal[channel], column + plan.aftermath + 1 - len(row), row)
         mean = 0.0
         for t in range(len(row)):
             mean += row[t] / len(row)
@@ -90,8 +89,7 @@ def classify(
     plan: Plan, known: Classes, whitener: Floats, noise_power: float, time: float, source: int
 ) -> int:
     """Return the label of the event that was cut out, or -1, and learn from it."""
-    labels = largest = 0
-    scatter = 0.0
+    labels = 0
     trial = labelled = -1
     trial_shift = labelled_shift = _SLACK
     trial_distance = labelled_distance = math.inf
@@ -100,17 +98,12 @@ def classify(
         if shape.count == 0 or shape.source != source:
             continue
         labels += shape.label > 0
-        if shape.count > largest:
-            largest, scatter = shape.count, shape.scatter
         distance, shift = _distance(plan, known, index, whitener, noise_power)
         if shape.label and distance < labelled_distance:
             labelled, labelled_distance, labelled_shift = index, distance, shift
         elif not shape.label and distance < trial_distance:
             trial, trial_distance, trial_shift = index, distance, shift
-    radius = max(_RADIUS * (1 + _WIDENING * labels), _SCATTERS * scatter)
-    if labelled >= 0 and not plan.frozen:
-        shape = known.classes[labelled]
-        shape.scatter += (max(labelled_distance, 0.0) - shape.scatter) / _MEMORY_EVENTS
+    radius = _RADIUS * (1 + _WIDENING * labels)
     if plan.frozen:
         pass
     elif labelled_distance <= radius:
@@ -133,7 +126,7 @@ def _distance(
     for channel in range(plan.channels):
         whiten(whitener, channel, known.means[index], plan.lags, mean[channel])
         energy += dot(mean[channel], mean[channel])
-    noise = _NOISE_SHARE * noise_power * mean.size * (1 + 1 / known.classes[index].count)
+    noise = noise_power * mean.size * (1 + 1 / known.classes[index].count)
     doubt = noise * _DEVIATIONS * math.sqrt(2 / mean.size)
     least, best = math.inf, 0
     for shift in range(2 * _SLACK + 1):
@@ -143,21 +136,26 @@ def _distance(
             both += dot(event, event)
             common += dot(event, mean[channel])
         distance = (both - 2 * common - noise - doubt) / (max(both - noise, doubt) + TINY)
-        both = common = 0.0
-        for channel in range(plan.channels):
-            known_row = known.means[index, channel, plan.lags :]
-            event = known.stretch[channel, plan.lags + shift :]
-            size, other, product, first, second = len(known_row), 0.0, 0.0, 0.0, 0.0
-            for t in range(size):
-                first, second = first + known_row[t], second + event[t]
-                other += known_row[t] ** 2 + event[t] ** 2
-                product += known_row[t] * event[t]
-            both += other - (first**2 + second**2) / size
-            common += product - first * second / size
-        distance = min(1 - 2 * common / (both + TINY), _WHITE_BIAS + _WHITE_WEIGHT * distance)
+        plain = _plain_distance(known.means[index], plan.lags, known.stretch, plan.lags + shift)
+        distance = min(plain, _WHITE_BIAS + _WHITE_WEIGHT * distance)
         if distance < least:
             least, best = distance, shift
     return least, best
+
+
+@kernel
+def _plain_distance(mean: Floats, start: int, stretch: Floats, stretch_start: int) -> float:
+    """Return the squared distance over the sum of the energies, each row less its average."""
+    both = common = 0.0
+    for channel in range(len(mean)):
+        left, right = mean[channel, start:], stretch[channel, stretch_start:]
+        left_sum = right_sum = 0.0
+        for t in range(len(left)):
+            left_sum, right_sum = left_sum + left[t], right_sum + right[t]
+            both, common = both + left[t] ** 2 + right[t] ** 2, common + left[t] * right[t]
+        both -= (left_sum**2 + right_sum**2) / len(left)
+        common -= left_sum * right_sum / len(left)
+    return 1 - 2 * common / (both + TINY)
 
 
 @kernel

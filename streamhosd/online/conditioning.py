@@ -58,13 +58,12 @@ def make_conditioner(plan: Plan) -> Conditioner:
     # Nothing slower than a tenth of a cycle per record can be told from drift.
     warped = np.tan(np.pi * max(plan.low / plan.rate, 0.1 / plan.window))
     section = np.array([1, 2 * (warped**2 - 1), 1 - 2**0.5 * warped + warped**2])
-    conditioner = Conditioner(
+    return Conditioner(
         make_table(Channel, plan.channels),
         np.zeros((plan.channels, 2 * len(taps) + _SPARE)),
         taps / taps.sum(),
         section / (1 + 2**0.5 * warped + warped**2),
     )
-    return conditioner
 
 
 @kernel

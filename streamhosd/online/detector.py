@@ -12,11 +12,10 @@ from streamhosd.arrays import Floats
 from streamhosd.events import Event
 from streamhosd.online import storage
 from streamhosd.online.cascade import EVENT_COLUMNS, advance
-from streamhosd.online.plan import apply_live_settings
+from streamhosd.online.plan import REACH, apply_live_settings
 from streamhosd.online.readout import dead_channels, describe, verdict
 from streamhosd.online.results import ComponentModel, Output, Rows
 from streamhosd.online.rhythm import interrupt
-from streamhosd.online.ring import REACH
 from streamhosd.online.state import make_state
 from streamhosd.online.structs import row_of
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
@@ -41,9 +40,9 @@ class Detector:
     def __init__(
         self, rate: float, channels: int = 1, preset: str | None = None, **settings: Any
     ) -> None:
-        if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < rate < 1e9:
+        if not (_is_a(rate, Real) and 0 < rate < 1e9):
             raise ValueError(f"rate must be a positive number of hertz below 1e9, not {rate!r}")
-        if not isinstance(channels, Integral) or not 1 <= channels <= MOST_CHANNELS:
+        if not (_is_a(channels, Integral) and 1 <= channels <= MOST_CHANNELS):
             raise ValueError(
                 f"channels must be a whole number from 1 to {MOST_CHANNELS}, not {channels!r}; "
                 "more need a detector each (--each-channel)"
@@ -252,6 +251,10 @@ class Detector:
             self._is_complex,
         )
         return Output(tuple(events), start, rows)
+
+
+def _is_a(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 def warm_up() -> None:

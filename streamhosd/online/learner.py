@@ -70,8 +70,8 @@ def forget(learner: Learner, which: int) -> None:
 @kernel
 def take_record(
     learner: Learner, which: int, noise: Noise, source: int, signal: Floats, start: int
-) -> None:
-    """Whiten, taper and transform a record, scaled so that its usual energy is 1.
+) -> float:
+    """Whiten, taper and transform a record, scaled to a usual energy of 1; return its power.
 
     Whitening first is the weighting of Eq. A.11: it accounts for noise that channels share.
     """
@@ -94,6 +94,7 @@ def take_record(
         for t in range(white.shape[1]):
             learner.record[channel, t] = scale * white[channel, t]
     forward(learner.fourier, learner.record, learner.spectrum)
+    return power
 
 
 @kernel
@@ -145,18 +146,3 @@ def mix(target: Singles, rate: float, source: Singles, sign: float) -> None:
             for k in range(len(row)):
                 value = (1 - rate) * row[k] + rate * sign * new[k]
                 row[k] = value if abs(value) > 1e-15 else 0.0
-
-
-@kernel
-def delay_taps(plan: Plan, learner: Learner, which: int, whitener: Floats, taps: Floats) -> None:
-    """Fill `taps` with G as a filter on the input, cut to the allowed look-ahead."""
-    for j in range(plan.channels):
-        for tap in range(plan.taps):
-            taps[j, tap] = 0.0
-    response = learner.record[0]
-    for i in range(plan.channels):
-        inverse(learner.fourier, learner.delay_filters[which, i], response)
-        for j in range(plan.channels):
-            for tap in range(plan.taps):
-                lag = plan.taps - 1 - tap - plan.lookahead
-                taps[j, tap] += whitener[i, j, 0] * response[lag % plan.window]

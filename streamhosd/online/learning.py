@@ -1,69 +1,59 @@
-"""What happens at each half window: the noise model, the stages and the search see a record."""
+"""What happens at each half window: the stages, the noise models and the search see a record."""
 
 import math
 
-from streamhosd.compiled import kernel, step
-from streamhosd.online.admission import consider, is_wanted
+from streamhosd.compiled import step
+from streamhosd.online.admission import consider, discount_unrest, is_wanted
+from streamhosd.online.background import follow_calm, trust_of
 from streamhosd.online.conditioning import is_dead
-from streamhosd.online.learner import (
-    apply_filter,
-    delay_taps,
-    highest,
-    learn_record,
-    take_record,
-)
-from streamhosd.online.noise import fit_whitener, match, observe
-from streamhosd.online.plan import CUMULANT
+from streamhosd.online.filters import design
+from streamhosd.online.learner import apply_filter, highest, learn_record, take_record
+from streamhosd.online.noise import observe
+from streamhosd.online.plan import CUMULANT, REACH
 from streamhosd.online.rhythm import interrupt
-from streamhosd.online.ring import REACH
 from streamhosd.online.search import explore, is_significant, start_over
-from streamhosd.online.stages import (
-    credit,
-    cut_snippet,
-    learn_waveform,
-    residual_of,
-    scale_filter,
-    source_of,
-    trust,
-)
+from streamhosd.online.stages import credit, residual_of, source_of
 from streamhosd.online.state import State
-from streamhosd.online.vectors import fill
+from streamhosd.online.waveforms import cut_snippet, learn_waveform, mend_anchor
+from streamhosd.spectra.fourier import shift
 from streamhosd.spectra.threshold import cumulant_threshold
 
-_FLOOR = 0.005
-"""White noise that the filters reckon with, per unit of the waveform's squared slope. Without it
-they would rely on details that differ from one event to the next."""
-_CROSS_FLOOR = 3.0
 _SETTLED_RECORDS = 32
 _SETTLED_STRIDE = 8
 """Section 8.1.7: spectra that have settled need only one record in so many."""
-_SURE = 4.0
-_CALM_RISE = 1.0
+_SEARCH_RECORDS = 8
+"""What the spectra bring from the search counts as this many records."""
+_PREDICTABLE = 0.2
+"""Noise whitens to a power of 1. Far less is hum, or is tiny beside the known waveforms."""
+_SURE_SCORE = 4.0
 
 
 @step
 def learn(state: State) -> None:
-    plan, cursor = state.plan[0], state.ring.cursor[0]
-    live = 0
+    plan, cursor, bank = state.plan[0], state.ring.cursor[0], state.bank
+    any_live = False
     for channel in range(plan.channels):
-        state.bank.live[channel] = not is_dead(plan, state.conditioner.channels[channel])
-        live += int(state.bank.live[channel])
+        bank.live[channel] = not is_dead(plan, state.conditioner.channels[channel])
+        any_live |= bank.live[channel] > 0
+    if not any_live:
+        for source in range(len(state.rhythm.paces)):
+            interrupt(state.rhythm, source)
     # Every event in this record is decided, and all of its waveform has arrived.
     start = cursor.now - max(plan.settled, plan.window - plan.before + REACH + 2) - plan.window
-    if live == 0:
-        for source in range(len(state.events.candidates)):
-            interrupt(state.rhythm, source)
-    if live == 0 or plan.frozen or start < -plan.hop:
-        state.counts[0].learned_events = state.events.tally[0].events
-    else:
+    if any_live and not plan.frozen and start >= -plan.hop:
         state.counts[0].records += 1
         _learn_stages(state, start)
+        admitted = _search(state, start - cursor.origin)
         for source in range(len(state.noise.histories)):
-            if plan.merge or source == plan.stages or state.bank.stages[source].active:
+            if plan.merge or source == plan.stages or bank.stages[source].active:
                 signal = state.ring.signals[residual_of(plan, source)]
                 observe(state.noise, source, signal, start - cursor.origin, plan.noise_rate)
-                _design(state, source)
-        _search(state, start - cursor.origin)
+                # Noise changes slowly enough for every other record, once the model has settled.
+                records = state.counts[0].records
+                if admitted or records < _SETTLED_RECORDS or records % 2 == 0:
+                    design(plan, bank, state.noise, state.learner, source)
+    else:
+        state.counts[0].learned_events = state.events.tally[0].events
     if plan.threshold_kind == CUMULANT:
         _set_cumulant_thresholds(state)
 
@@ -73,25 +63,34 @@ def _learn_stages(state: State, start: int) -> None:
     """Learn from the events in the middle half of the record; the halves of all records tile."""
     plan, bank, counts, log = state.plan[0], state.bank, state.counts[0], state.events.log
     origin, first = state.ring.cursor[0].origin, start + plan.hop // 2
+    decided = state.events.tally[0].events
     for index in range(plan.stages):
         stage, source = bank.stages[index], source_of(plan, index)
         if not stage.active:
             continue
-        stage.calm *= 1 + _CALM_RISE * plan.hop / plan.memory if stage.background > stage.calm else 0.95
-        delay, sign = -1.0, 1.0
-        for number in range(counts.learned_events, state.events.tally[0].events):
+        follow_calm(plan, stage)
+        delay, sign, interval = -1.0, 1.0, state.rhythm.paces[source].interval
+        for number in range(counts.learned_events, decided):
             event = log[number % len(log)]
             if event.stage == index and first <= event.anchor < first + plan.hop:
                 cut_snippet(plan, state.ring.signals[source], event.anchor - origin, bank.snippet)
-                weight = learn_waveform(plan, bank, index, event.amplitude, state.rhythm.paces[source].interval)
+                weight = learn_waveform(plan, bank, index, event.amplitude, interval)
+                sure = trust_of(stage) * min(1.0, event.score / _SURE_SCORE) ** 4
+                credit(plan, bank, index, weight * sure)
                 if weight > 0.5:
-                    stage.last_fit = event.anchor
-                credit(plan, bank, index, trust(stage) * weight * min(1.0, event.score / _SURE) ** 4)
-                delay, sign = event.anchor - start, math.copysign(1.0, event.amplitude)
+                    stage.last_fit = max(stage.last_fit, event.anchor)
+                if event.amplitude > 0 or plan.order == 4:
+                    delay, sign = event.anchor - start, math.copysign(1.0, event.amplitude)
         if delay >= 0 or not plan.gate:  # Eq. 101
             _learn_spectra(state, index, start - origin, delay, sign)
+        if delay >= 0 and stage.records % _SETTLED_STRIDE == 0:
+            offset = mend_anchor(plan, bank, index)
+            if offset:
+                learner = state.learner
+                shift(learner.fourier, learner.delay_filters[stage.spectra], float(offset))
+                design(plan, bank, state.noise, learner, source)
     while (
-        counts.learned_events < state.events.tally[0].events
+        counts.learned_events < decided
         and log[counts.learned_events % len(log)].anchor < first + plan.hop
     ):
         counts.learned_events += 1
@@ -99,6 +98,7 @@ def _learn_stages(state: State, start: int) -> None:
 
 @step
 def _learn_spectra(state: State, index: int, column: int, delay: float, sign: float) -> None:
+    """Update B, D and G from the stage's input. A negative `delay` leaves it to G to find one."""
     plan, stage, learner = state.plan[0], state.bank.stages[index], state.learner
     stage.records += 1
     stride = _SETTLED_STRIDE if plan.matched and stage.records > _SETTLED_RECORDS else 1
@@ -111,60 +111,34 @@ def _learn_spectra(state: State, index: int, column: int, delay: float, sign: fl
         apply_filter(learner, learner.delay_filters[stage.spectra], output)
         peak = highest(output, plan.order == 4)
         delay, sign = float(peak), math.copysign(1.0, output[peak])
-    young = stride / (stage.records + 8)
+    young = stride / (stage.records + _SEARCH_RECORDS)
     spectrum_rate = max(1 - (1 - plan.spectrum_rate) ** stride, young)
     filter_rate = max(1 - (1 - plan.filter_rate) ** stride, young)
     learn_record(learner, stage.spectra, delay, sign, spectrum_rate, filter_rate)
 
 
-@kernel
-def _design(state: State, source: int) -> None:
-    """Fit the source's whitener, and with it the filter of each of its stages."""
-    plan, bank, floors = state.plan[0], state.bank, state.floors
-    first, length = plan.before - plan.core, 2 * plan.core
-    fill(floors, 0.0)
-    for index in range(plan.stages):
-        stage = bank.stages[index]
-        if stage.active and source_of(plan, index) == source:
-            for channel in range(plan.channels):
-                row = bank.waveforms[index, channel, first:]
-                slope = 0.0
-                for t in range(length):
-                    slope += (row[t + 1] - row[t]) ** 2
-                floor = _FLOOR * (_CROSS_FLOOR if plan.channels > 1 else 1.0)
-                floors[channel] += floor * stage.share * stage.level**2 * slope
-    for channel in range(plan.channels):
-        if not bank.live[channel]:
-            floors[channel] = math.inf
-    fit_whitener(state.noise, source, floors)
-    for index in range(plan.stages):
-        if bank.stages[index].active and source_of(plan, index) == source:
-            taps = bank.filters[index]
-            if plan.matched:
-                first = plan.before + plan.lookahead + 1 - plan.taps
-                match(state.noise, source, bank.waveforms[index], first, taps)
-            else:
-                which = bank.stages[index].spectra
-                delay_taps(plan, state.learner, which, state.noise.whiteners[source], taps)
-            scale_filter(plan, bank, index)
-
-
 @step
-def _search(state: State, column: int) -> None:
-    plan, ring, progress = state.plan[0], state.ring, state.search.progress[0]
-    if not is_wanted(state):
+def _search(state: State, column: int) -> bool:
+    """Show the search the last residual, and return whether that gave a new stage."""
+    plan, signals, progress = state.plan[0], state.ring.signals, state.search.progress[0]
+    if not is_wanted(state) or state.counts[0].records == 1:  # The first has no whitener yet.
         if progress.records:
             start_over(state.search, state.learner)
-        return
-    source, known = source_of(plan, plan.stages), False
+        return False
+    source, any_known = source_of(plan, plan.stages), False
     for index in range(plan.stages):
-        known |= state.bank.stages[index].active
-    residual = ring.signals[plan.stages]
-    take_record(state.learner, progress.spectra, state.noise, source, residual, column)
-    explore(plan, state.search, state.learner, state.noise.whiteners[source], ring.signals[source], column)
-    if is_significant(progress, known) and consider(state):
-        for source in range(len(state.events.candidates)):
-            _design(state, source)
+        any_known |= state.bank.stages[index].active
+    residual = signals[plan.stages]
+    power = take_record(state.learner, progress.spectra, state.noise, source, residual, column)
+    progress.last_tower -= plan.hop
+    if power < _PREDICTABLE:
+        return False
+    whitener = state.noise.whiteners[source]
+    explore(plan, state.search, state.learner, whitener, signals[source], column)
+    discount_unrest(plan, state.bank, progress)
+    if not is_significant(progress, any_known):
+        return False
+    return consider(state)
 
 
 @step

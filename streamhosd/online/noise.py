@@ -22,6 +22,8 @@ _QUIET = 0.25
 _QUIET_RECORDS = 4
 """After this many records below `_QUIET` times the model's power, the noise has gone."""
 _RIDGE = 1e-5
+_SHRINKAGE = 4.0
+_YOUNG_RECORDS = 16
 
 
 class History(Struct):
@@ -40,6 +42,7 @@ class Noise(NamedTuple):
     taper: Floats
     record: Floats
     """Scratch, as are the rest."""
+    floors: Floats
     gram: Floats
     column: Floats
 
@@ -54,6 +57,7 @@ def make_noise(plan: Plan, sources: int) -> Noise:
         np.zeros(shape),
         taper / np.sqrt(np.mean(taper**2)),
         np.zeros((plan.channels, plan.window)),
+        np.zeros(plan.channels),
         np.zeros((size, size)),
         np.zeros(size),
     )
@@ -92,14 +96,17 @@ def observe(noise: Noise, source: int, signal: Floats, start: int, rate: float) 
 
 
 @kernel
-def fit_whitener(noise: Noise, source: int, floors: Floats) -> None:
-    """Fit the whitener to the covariance plus white noise of power `floors`, per channel.
+def fit_whitener(noise: Noise, source: int) -> None:
+    """Fit the whitener to the covariance plus white noise of power `noise.floors`, per channel.
 
     With the block Toeplitz covariance factored as L L', it is the last block row of L^-1.
     A channel whose floor is infinite is left out.
     """
     covariance, gram, column = noise.covariances[source], noise.gram, noise.column
     channels, _, taps = covariance.shape
+    # A young model of many channels has too many unknowns for its data, and is drawn towards white.
+    seen = min(noise.histories[source].records, _YOUNG_RECORDS) * noise.record.shape[1]
+    ridge = _RIDGE + _SHRINKAGE * ((len(gram) - taps) / (seen + 1)) ** 2
     for tap in range(taps):
         for i in range(channels):
             row = tap * channels + i
@@ -109,7 +116,7 @@ def fit_whitener(noise: Noise, source: int, floors: Floats) -> None:
                     rest = covariance[i, j, tap - earlier] - dot(gram[row, :other], gram[other])
                     gram[row, other] = rest * gram[other, other]
             power = covariance[i, i, 0]
-            rest = max(power * (1 + _RIDGE) + floors[i] - dot(gram[row, :row], gram[row]), 0.0)
+            rest = power * (1 + ridge) + noise.floors[i] - dot(gram[row, :row], gram[row])
             gram[row, row] = 1 / math.sqrt(rest) if rest > TINY else 0.0  # Kept as its inverse.
     for i in range(channels):
         fill(column, 0.0)

@@ -45,6 +45,8 @@ class Plan(Struct):
     """Taps of the detection filter that follow the anchor."""
     patience: int
     """An event is returned at most this long after its anchor has reached its stage."""
+    aftermath: int
+    """How far past its anchor an event is read to be labelled."""
     stagger: int
     """How far each stage runs behind the one before."""
     settled: int
@@ -99,15 +101,17 @@ def _share_out_delay(plan: Plan, settings: Settings) -> None:
     budget = math.floor(settings.max_delay * plan.rate + 1e-9)
     in_turn = 1 if plan.merge else plan.stages
     if budget < _SHORTEST_DELAY * in_turn:
+        least = math.ceil(1e4 * _SHORTEST_DELAY * in_turn / plan.rate) / 1e4
         raise ValueError(
-            f"max_delay must be at least {math.ceil(1e4 * _SHORTEST_DELAY * in_turn / plan.rate) / 1e4:g} s "
-            f"for this band and cascade, not {settings.max_delay:g} s"
+            f"max_delay must be at least {least:g} s for this band and cascade, "
+            f"not {settings.max_delay:g} s"
         )
     plan.smoothing = min(4, max(2, budget // in_turn // 8))
     each = (budget - plan.smoothing) // in_turn
     plan.lookahead = min(round(0.11 * plan.window), round(0.6 * each), each - 3)
     wait = min(settings.refractory * plan.rate, plan.window / 2)
     plan.patience = min(each, plan.lookahead + max(3, math.ceil(wait) + 1))
+    plan.aftermath = min(round(0.18 * plan.window), plan.patience - REACH - 1)
     plan.stagger = 0 if plan.merge else min(each, plan.patience + plan.core)
     plan.settled = (plan.stages - 1) * plan.stagger + plan.patience + plan.lead + REACH + 2
 

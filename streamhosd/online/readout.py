@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from streamhosd.online.admission import has_lapsed
 from streamhosd.online.conditioning import is_dead
+from streamhosd.online.decision import threshold_of
 from streamhosd.online.results import ComponentModel, as_complex
 from streamhosd.online.state import State
 from streamhosd.online.structs import row_of
-from streamhosd.online.tracking import threshold_of
 from streamhosd.spectra.running import bicoherence
 
 _LEARNING_RECORDS = 60
@@ -27,7 +27,10 @@ def verdict(state: State) -> Literal["learning", "tracking", "no-pattern", "bad-
         return "bad-signal"
     stages: Any = state.bank.stages
     active, now = np.flatnonzero(stages["active"]), int(row_of(state.ring.cursor).now)
-    if any(not has_lapsed(state.plan[0], stages["last_event"][k], _interval(state, k), now) for k in active):
+    if any(
+        not has_lapsed(state.plan[0], stages["last_event"][k], _interval(state, k), now)
+        for k in active
+    ):
         return "tracking"
     young = row_of(state.counts).records < _LEARNING_RECORDS
     return "learning" if young and not len(active) else "no-pattern"

@@ -8,7 +8,8 @@ import numpy as np
 
 from streamhosd.arrays import Floats, Signal
 from streamhosd.events import Event
-from streamhosd.online.ring import REACH, SINC
+from streamhosd.online.plan import REACH
+from streamhosd.online.ring import SINC
 
 
 class Rows(NamedTuple):
@@ -17,7 +18,7 @@ class Rows(NamedTuple):
     settled: Floats
     first: int
     """Where the first wanted sample lies in `settled`, in input samples."""
-    count: int
+    length: int
     decimation: int
     stages: int
     is_complex: bool
@@ -60,15 +61,15 @@ class Output:
     @cached_property
     def _signals(self) -> Signal:
         rows, flat = self._rows, self._at_input_rate[:, : -self._rows.stages]
-        signals = flat.reshape(rows.count, rows.stages + 1, flat.shape[1] // (rows.stages + 1))
+        signals = flat.reshape(rows.length, rows.stages + 1, flat.shape[1] // (rows.stages + 1))
         return as_complex(signals) if rows.is_complex else signals
 
     @cached_property
     def _at_input_rate(self) -> Floats:
         rows = self._rows
-        whole, part = np.divmod(rows.first + np.arange(rows.count), rows.decimation)
+        whole, part = np.divmod(rows.first + np.arange(rows.length), rows.decimation)
         weights = SINC[np.rint(part * (len(SINC) - 1) / rows.decimation).astype(np.intp)]
-        result = np.zeros((len(rows.settled), rows.count))
+        result = np.zeros((len(rows.settled), rows.length))
         for tap in range(2 * REACH):
             result += weights[:, tap] * rows.settled[:, whole + 1 - REACH + tap]
         return np.ascontiguousarray(result.T)

@@ -18,6 +18,7 @@ from streamhosd.online.vectors import clip, fill
 _BINS = 64
 _BINS_PER_NEPER = 12.0
 _LONGEST_PAUSE = 30.0
+"""In mean intervals. Beyond it, the prospect of an event falls no further."""
 _GUESSES = 10
 _SURPRISE = 0.15
 """The share of intervals that are taken to follow no pattern at all."""
@@ -25,7 +26,9 @@ _HISTOGRAM_EVENTS = 200.0
 _MEAN_EVENTS = 12.0
 _PLAUSIBLE = 0.25
 _PLAUSIBLE_WEIGHT = 0.7
+"""In a noisy spell the mean follows, at this weight, only intervals this near to it."""
 _BLUR = 2.0
+"""Bins over which one interval is spread."""
 _TIME, _WEIGHT = range(2)
 
 

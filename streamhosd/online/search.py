@@ -24,10 +24,10 @@ from streamhosd.online.evidence import (
 from streamhosd.online.learner import Learner, apply_filter, forget, highest, learn_record, mix
 from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
-from streamhosd.online.shapes import SPREAD, correlation, overlap, sharpest
-from streamhosd.online.stages import cut_snippet
+from streamhosd.online.shapes import SPREAD, correlation, move_earlier, overlap, sharpest
 from streamhosd.online.structs import Struct, Table, make_table, row_of
-from streamhosd.online.vectors import TINY, blend, copy, dot, fill, vertex
+from streamhosd.online.vectors import TINY, blend, dot, fill, vertex
+from streamhosd.online.waveforms import cut_snippet
 from streamhosd.spectra.fourier import shift
 
 _SIGNIFICANT = 12.0
@@ -38,6 +38,8 @@ _EXPLAINED = 0.6
 """A towering shape is a repeat if the waveform explains this share of its excess energy."""
 _REPEAT = 6.5
 """The evidence that a repeat is worth."""
+_CONVINCING = 1.6
+"""A repeat with this many times the towering energy is enough for a first pattern."""
 _UNPROVEN = 3.0
 """With less evidence than this, a towering shape replaces the waveform."""
 _FILTER_FADING = 0.95
@@ -128,7 +130,6 @@ def explore(
         delay = peak + vertex(output[peak - 1], output[peak], output[(peak + 1) % plan.window])
     weight = holds_pattern(evidence)
 
-    progress.last_tower -= plan.hop
     if excess * plan.window > towering and tower - progress.last_tower > plan.core:
         progress.last_tower = tower
         cut_snippet(plan, signal, float(start + tower), search.snippet)
@@ -136,7 +137,8 @@ def explore(
         background = plan.channels * (2 * plan.core + 1) * usual
         explained = likeness**2 * energy
         if explained > max(towering * usual, _EXPLAINED * (energy - background)):
-            evidence, weight, progress.repeated = _REPEAT, 1.0, True
+            evidence, weight = _REPEAT, 1.0
+            progress.repeated |= explained > _CONVINCING * towering * usual
             if abs(delay - tower - offset) > 1:
                 delay, sign = float(tower + offset), math.copysign(1.0, likeness)
         elif max(progress.sparse, progress.steady) < _UNPROVEN:
@@ -152,8 +154,9 @@ def explore(
     cut_snippet(plan, signal, start + delay, search.snippet)
     _average(plan, search, whitener, sign, weight**2 + 1e-3 * power**2)
     # G's time origin is arbitrary, and is held on the waveform's sharpest peak.
-    offset = _centre(plan, search)
+    offset = round(sharpest(search.waveform, SPREAD + 1, plan.window - SPREAD - 2) - plan.before)
     if offset:
+        move_earlier(search.waveform, offset)
         shift(learner.fourier, search.earlier_filter, float(offset))
         shift(learner.fourier, learner.delay_filters[which], float(offset))
 
@@ -214,15 +217,3 @@ def _average(plan: Plan, search: Search, whitener: Floats, sign: float, weight: 
     progress.log_size += recent * (math.log(size) - progress.log_size)
     for channel in range(plan.channels):
         blend(waveform[channel], 1 - rate, sign * rate / size, snippet[channel])
-
-
-@kernel
-def _centre(plan: Plan, search: Search) -> int:
-    """Move the waveform's sharpest peak to the anchor, and return by how much it lay after it."""
-    offset = round(sharpest(search.waveform, SPREAD + 1, plan.window - SPREAD - 2) - plan.before)
-    for channel in range(plan.channels if offset else 0):
-        row, moved = search.waveform[channel], search.snippet[channel]
-        for t in range(plan.window):
-            moved[t] = row[min(max(t + offset, 0), plan.window - 1)]
-        copy(row, moved)
-    return offset

@@ -57,3 +57,13 @@ def sharpest(waveform: Floats, first: int, last: int) -> float:
     if max(left, right) > height:
         return best
     return best + vertex(left, height, right)
+
+
+@kernel
+def move_earlier(waveform: Floats, offset: int) -> None:
+    """Shift the waveform in place, repeating its last or first sample."""
+    length = waveform.shape[1]
+    for row in waveform:
+        for step in range(length):
+            t = step if offset > 0 else length - 1 - step
+            row[t] = row[min(max(t + offset, 0), length - 1)]

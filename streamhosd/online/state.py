@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamhosd.arrays import Floats, Singles
+from streamhosd.arrays import Singles
 from streamhosd.online.classes import Classes, make_classes
 from streamhosd.online.conditioning import Conditioner, make_conditioner
 from streamhosd.online.learner import Learner, make_learner
@@ -37,17 +37,14 @@ class State(NamedTuple):
     rhythm: Rhythm
     known: Classes
     events: Events
-    floors: Floats
-    """Scratch, as is the next."""
     recent_scores: Singles
+    """Scratch for the cumulant threshold."""
 
 
 def make_state(settings: Settings, rate: float, channels: int) -> State:
     table = make_plan(settings, rate, channels)
     plan = row_of(table)
-    learner, bank = make_learner(plan, settings), make_stages(plan)
-    for index in range(plan.stages):
-        row_of(bank.stages, index).spectra = index
+    learner = make_learner(plan, settings)
     return State(
         table,
         make_table(Counts),
@@ -56,10 +53,9 @@ def make_state(settings: Settings, rate: float, channels: int) -> State:
         make_noise(plan, 1 if plan.merge else plan.stages + 1),
         learner,
         make_search(plan, learner),
-        bank,
+        make_stages(plan),
         make_rhythm(1 if plan.merge else plan.stages),
         make_classes(plan),
         make_events(plan),
-        np.zeros(channels),
         np.zeros((2, 4 * plan.window), np.float32),
     )

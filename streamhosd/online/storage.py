@@ -24,11 +24,19 @@ VERSION = 1
 
 # Constant tables and scratch space follow from the settings.
 _NOT_STORED = {
-    *("plan", "floors", "recent_scores", "conditioner.low_pass", "conditioner.high_pass"),
-    *("noise.taper", "noise.record", "noise.gram", "noise.column"),
+    *("plan", "recent_scores", "conditioner.low_pass", "conditioner.high_pass"),
+    *("noise.taper", "noise.record", "noise.floors", "noise.gram", "noise.column"),
     *("learner.fourier", "learner.domain", "learner.moments.scratch"),
     *("learner.record", "learner.spectrum", "learner.partial"),
-    *("search.snippet", "search.white", "bank.snippet", "bank.padded", "known.stretch", "known.white_stretch", "known.white_mean"),
+    *(
+        "search.snippet",
+        "search.white",
+        "bank.snippet",
+        "bank.padded",
+        "known.stretch",
+        "known.white_stretch",
+        "known.white_mean",
+    ),
 }
 
 

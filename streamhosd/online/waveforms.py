@@ -1,0 +1,117 @@
+"""A stage's waveform: averaged from its events (Eq. 95), and subtracted at each (Eq. 76)."""
+
+import math
+
+from streamhosd.arrays import Floats
+from streamhosd.compiled import kernel
+from streamhosd.online.plan import REACH, Plan
+from streamhosd.online.ring import Ring, read
+from streamhosd.online.shapes import move_earlier, overlap, sharpest, sharpness
+from streamhosd.online.stages import Stages
+from streamhosd.online.vectors import TINY, add_scaled, blend, clip
+
+_TOLERANCE = 2.0
+"""Events count fully up to this many times the usual misfit, or the usual size."""
+_LEAST_MISFIT = 0.03
+_MOST_MISFIT = 100.0
+_RECENT = 0.15
+_SHARPER = 1.6
+_COPY = 0.4
+"""A part of the waveform that holds this share of its peak is another event."""
+
+
+@kernel
+def cut_snippet(plan: Plan, signal: Floats, column: float, snippet: Floats) -> None:
+    """Fill `snippet` with the window of `signal` whose anchor lies at `column`."""
+    for channel in range(plan.channels):
+        read(signal[channel], column - plan.before, snippet[channel])
+
+
+@kernel
+def learn_waveform(
+    plan: Plan, bank: Stages, index: int, amplitude: float, interval: float
+) -> float:
+    """Average the bank's snippet into the waveform, and return how much it counted.
+
+    Weights fall with the square of the misfit, so that a noisy spell or a beat of another shape
+    leaves the waveform as it was.
+    """
+    stage, waveform, snippet = bank.stages[index], bank.waveforms[index], bank.snippet
+    for channel in range(plan.channels):
+        if not bank.live[channel]:
+            blend(snippet[channel], 0.0, amplitude, waveform[channel])
+    start, length = plan.before - plan.core, 2 * plan.core + 1
+    common = overlap(snippet, start, waveform, start, length)
+    gain = common / (overlap(waveform, start, waveform, start, length) + TINY)
+    if plan.order == 3 and not (gain > 0 and amplitude > 0):
+        stage.recent_misfit *= (_MOST_MISFIT / stage.recent_misfit) ** _RECENT
+        return 0.0
+    energy = overlap(snippet, start, snippet, start, length)
+    misfit = clip(energy / (gain * common + TINY) - 1, 1e-3, _MOST_MISFIT)
+    weight = min(1.0, _TOLERANCE * max(stage.misfit, _LEAST_MISFIT) / misfit) ** 2
+    weight *= min(1.0, _TOLERANCE * stage.level / (abs(gain) + TINY)) ** 2
+    rate = min(max(plan.filter_rate * interval / plan.hop, 1 / (stage.weight + 1)), 0.5)
+    for channel in range(plan.channels):
+        step = rate * weight
+        blend(waveform[channel], 1 - step, math.copysign(step, gain), snippet[channel])
+    stage.weight += weight
+    stage.misfit *= math.exp(rate if misfit > stage.misfit else -4 * rate)  # Its lowest fifth.
+    stage.recent_misfit *= (misfit / stage.recent_misfit) ** _RECENT
+    stage.anchor = sharpest(waveform, plan.before - 1, plan.before + 1) - plan.before
+    stage.period = measure_period(plan, waveform)
+    return weight
+
+
+@kernel
+def mend_anchor(plan: Plan, bank: Stages, index: int) -> int:
+    """Move the anchor if the waveform has grown a far sharper peak, and return by how much."""
+    waveform, reach = bank.waveforms[index], round(0.3 * plan.window)
+    peak = round(sharpest(waveform, plan.before - reach, plan.before + reach))
+    if abs(peak - plan.before) <= 1:
+        return 0
+    if not sharpness(waveform, peak) > _SHARPER * sharpness(waveform, plan.before):
+        return 0
+    move_earlier(waveform, peak - plan.before)
+    bank.stages[index].anchor = 0.0
+    return peak - plan.before
+
+
+@kernel
+def measure_period(plan: Plan, waveform: Floats) -> float:
+    """Return the distance back to a copy of the waveform's peak, or infinity.
+
+    A copy after the peak may be a second hump. One before it means that the rhythm is that fast,
+    even if only every other event has been found so far.
+    """
+    half = plan.core // 2 + 1
+    start, length = plan.before - half, 2 * half + 1
+    own = overlap(waveform, start, waveform, start, length)
+    for lag in range(max(math.ceil(plan.refractory), plan.core), start + 1):
+        if overlap(waveform, start, waveform, start - lag, length) > _COPY * own:
+            return lag
+    return math.inf
+
+
+@kernel
+def subtract(
+    plan: Plan, bank: Stages, ring: Ring, index: int, time: float, amplitude: float, interval: float
+) -> None:
+    """Take one event out of the stage's residual and out of all later ones.
+
+    An average over a fast rhythm includes the neighbours, so it fades out within one `interval`.
+    """
+    interval = min(interval, bank.stages[index].period)
+    before = min(plan.lead, max(0.35 * interval, 1.5 * plan.core))
+    after = min(plan.window - plan.before, max(0.65 * interval, 1.5 * plan.core))
+    start = time - ring.cursor[0].origin - plan.before
+    column = math.ceil(start)
+    padded, placed = bank.padded, bank.snippet[0]
+    for channel in range(plan.channels):
+        waveform, faded = bank.waveforms[index, channel], padded[2 * REACH :]
+        for t in range(plan.window):
+            inside = min((t - plan.before) / before + 1, 1 - (t - plan.before) / after)
+            faded[t] = waveform[t] * clip(4 * inside, 0.0, 1.0)
+        read(padded, 2 * REACH + column - start, placed)
+        for signal in range(index + 1, plan.stages + 1):
+            row = ring.signals[signal, channel, column : column + plan.window]
+            add_scaled(row, -amplitude * bank.live[channel], placed)
