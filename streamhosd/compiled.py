@@ -30,6 +30,14 @@ def kernel(function: Function) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function))
 
 
+def entry(function: Function) -> Function:
+    """Compile a kernel whose one caller always passes the same types, and check them only once.
+
+    For nested tuples of arrays, numba's check takes ten times as long as the call.
+    """
+    return function if numba.config.DISABLE_JIT else cast(Function, _Entry(function))
+
+
 def step(function: Function) -> Function:
     """Mark `function` as a named part of the kernel that calls it, into which it is pasted.
 
@@ -57,6 +65,15 @@ class _Kernel:
         return self.for_python(*arguments)
 
 
+class _Entry(_Kernel):
+    _compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            self._compiled = self.for_python.compile(tuple(map(numba.typeof, arguments)))
+        return self._compiled(*arguments)
+
+
 class _PackageCache(FunctionCache):  # type: ignore[misc]
     """numba watches only a kernel's own file, and would miss a change in one that it calls."""
 
@@ -66,6 +83,8 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
 
 @cache
 def _kernel_sources_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    kernels = b"".join(text for text in sources if b"streamhosd.compiled import" in text)
-    return hashlib.sha256(kernels).hexdigest()
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for pattern in ("compiled.py", "spectra/*.py", "online/*.py", "batch/*.py"):
+        for path in sorted(package.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -24,7 +24,7 @@ _SMALLEST = 0.05
 """And it needs this share of the usual energy, which what subtraction leaves behind has not."""
 _FIRST_SHARE = 0.1
 _FIRST_SPREAD = 0.2
-_FIRST_WEIGHT = 3.0
+_FIRST_WEIGHT = 5.0
 _PATIENCE = 4
 """Windows, or mean intervals if those are longer, after which events count as having stopped."""
 

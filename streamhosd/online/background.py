@@ -7,16 +7,16 @@ from streamhosd.online.stages import Stage
 STRIDE = 2
 """Neighbouring outputs are much alike, so one in this many is looked at."""
 
-_LEVEL_WINDOWS = 1.5
+_LEVEL_WINDOWS = 1.8
 _LEVEL_CAP = 9.0
-_TAIL_WINDOWS = 15.0
+_TAIL_WINDOWS = 20.0
 _TAIL_CAP = 16.0
 """Memories, and the most that one squared score can count."""
 _CLEANEST = 0.005
 """The background counts as at least this share of an event's height."""
 _LEAST_TAIL = 3.5
 _MOST_TAIL = 40.0
-_TAIL_SLOPE = 10.0
+_TAIL_SLOPE = 18.0
 _TRUSTED = 3.0
 """A background of up to this many times its calm power is no noisy spell."""
 

@@ -5,7 +5,7 @@ ends. So events do not depend on how the input is cut.
 """
 
 from streamhosd.arrays import Floats
-from streamhosd.compiled import kernel
+from streamhosd.compiled import entry, kernel
 from streamhosd.online.conditioning import condition
 from streamhosd.online.learning import learn
 from streamhosd.online.plan import REACH, Plan
@@ -18,7 +18,7 @@ EVENT_COLUMNS = 5
 """Anchor, stage, label, score and amplitude."""
 
 
-@kernel
+@entry
 def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
     """Run the cascade over `raw`, fill rows of `found` with events, and return how many.
 

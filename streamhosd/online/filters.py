@@ -74,18 +74,25 @@ def apply(taps: Floats, signal: Floats, newest: int) -> float:
 @kernel
 def _set_floors(plan: Plan, bank: Stages, source: int, floors: Floats) -> None:
     share = _FLOOR if plan.channels == 1 else _JOINT_FLOOR
+    length, last = 2 * plan.core, plan.window - 2 * plan.core - 1
     for channel in range(plan.channels):
         floors[channel] = 0.0 if bank.live[channel] else math.inf
         for index in range(plan.stages):
-            stage, row = (
-                bank.stages[index],
-                bank.waveforms[index, channel, plan.before - plan.core :],
-            )
+            stage, row = bank.stages[index], bank.waveforms[index, channel]
             if stage.heard and source_of(plan, index) == source:
-                slope = 0.0
-                for t in range(2 * plan.core):
-                    slope += (row[t + 1] - row[t]) ** 2
+                slope = _squared_slope(row, plan.before - plan.core, length)
+                # A young average still holds noise, of which its ends give a measure.
+                ends = min(_squared_slope(row, 0, length), _squared_slope(row, last, length))
+                slope = max(slope - ends, slope / 10)
                 floors[channel] += share * stage.share * stage.level**2 * slope
+
+
+@kernel
+def _squared_slope(row: Floats, start: int, length: int) -> float:
+    earlier, later, total = row[start:], row[start + 1 :], 0.0
+    for t in range(length):
+        total += (later[t] - earlier[t]) ** 2
+    return total
 
 
 @kernel

@@ -14,7 +14,7 @@ from streamhosd.online.rhythm import interrupt
 from streamhosd.online.search import explore, is_significant, start_over
 from streamhosd.online.stages import credit, residual_of, source_of
 from streamhosd.online.state import State
-from streamhosd.online.waveforms import cut_snippet, learn_waveform, mend_anchor
+from streamhosd.online.waveforms import cut_snippet, hold_anchor, learn_waveform
 from streamhosd.spectra.fourier import shift
 from streamhosd.spectra.threshold import cumulant_threshold
 
@@ -83,8 +83,8 @@ def _learn_stages(state: State, start: int) -> None:
                     delay, sign = event.anchor - start, math.copysign(1.0, event.amplitude)
         if delay >= 0 or not plan.gate:  # Eq. 101
             _learn_spectra(state, index, start - origin, delay, sign)
-        if delay >= 0 and stage.records % _SETTLED_STRIDE == 0:
-            offset = mend_anchor(plan, bank, index)
+        if delay >= 0 and (stage.records < _SETTLED_RECORDS or stage.records % 4 == 0):
+            offset = hold_anchor(plan, bank, index, state.noise.whiteners[source])
             if offset:
                 learner = state.learner
                 shift(learner.fourier, learner.delay_filters[stage.spectra], float(offset))

@@ -20,7 +20,7 @@ _BINS_PER_NEPER = 12.0
 _LONGEST_PAUSE = 30.0
 """In mean intervals. Beyond it, the prospect of an event falls no further."""
 _GUESSES = 10
-_SURPRISE = 0.15
+_SURPRISE = 0.1
 """The share of intervals that are taken to follow no pattern at all."""
 _HISTOGRAM_EVENTS = 200.0
 _MEAN_EVENTS = 12.0

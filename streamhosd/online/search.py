@@ -15,6 +15,7 @@ import numpy as np
 
 from streamhosd.arrays import Floats, Singles
 from streamhosd.compiled import kernel, step
+from streamhosd.online.anchors import SPREAD, measure_sharpness, move_earlier, sharpest
 from streamhosd.online.evidence import (
     cumulant_score,
     holds_pattern,
@@ -24,7 +25,7 @@ from streamhosd.online.evidence import (
 from streamhosd.online.learner import Learner, apply_filter, forget, highest, learn_record, mix
 from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
-from streamhosd.online.shapes import SPREAD, correlation, move_earlier, overlap, sharpest
+from streamhosd.online.shapes import correlation, overlap
 from streamhosd.online.structs import Struct, Table, make_table, row_of
 from streamhosd.online.vectors import TINY, blend, dot, fill, vertex
 from streamhosd.online.waveforms import cut_snippet
@@ -73,7 +74,8 @@ class Search(NamedTuple):
     """G as it was before the last record, which overlaps the next."""
     waveform: Floats
     snippet: Floats
-    """Scratch, as is the next."""
+    """Scratch, as are the rest."""
+    profile: Floats
     white: Floats
 
 
@@ -85,6 +87,7 @@ def make_search(plan: Plan, learner: Learner) -> Search:
         np.zeros_like(learner.spectrum),
         np.zeros((plan.channels, plan.window)),
         np.zeros((plan.channels, plan.window)),
+        np.zeros((2, plan.window)),
         np.zeros((2, plan.channels, 2 * (plan.core + plan.core // 2) + 1)),
     )
 
@@ -154,7 +157,8 @@ def explore(
     cut_snippet(plan, signal, start + delay, search.snippet)
     _average(plan, search, whitener, sign, weight**2 + 1e-3 * power**2)
     # G's time origin is arbitrary, and is held on the waveform's sharpest peak.
-    offset = round(sharpest(search.waveform, SPREAD + 1, plan.window - SPREAD - 2) - plan.before)
+    measure_sharpness(search.waveform, whitener, search.snippet, search.profile)
+    offset = round(sharpest(search.profile[0], SPREAD, plan.window - SPREAD - 1) - plan.before)
     if offset:
         move_earlier(search.waveform, offset)
         shift(learner.fourier, search.earlier_filter, float(offset))

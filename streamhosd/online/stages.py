@@ -71,7 +71,8 @@ class Stages(NamedTuple):
     live: Floats
     """(channels,): 1, or 0 for a channel that is missing or constant."""
     snippet: Floats
-    """Scratch, as is the next."""
+    """Scratch, as are the rest."""
+    profile: Floats
     padded: Floats
 
 
@@ -85,6 +86,7 @@ def make_stages(plan: Plan) -> Stages:
         np.zeros((plan.stages, plan.channels, plan.taps)),
         np.ones(plan.channels),
         np.zeros((plan.channels, plan.window)),
+        np.zeros((2, plan.window)),
         np.zeros(plan.window + 4 * REACH),
     )
 

@@ -30,6 +30,8 @@ _NOT_STORED = {
     *("learner.record", "learner.spectrum", "learner.partial"),
     *(
         "search.snippet",
+        "search.profile",
+        "bank.profile",
         "search.white",
         "bank.snippet",
         "bank.padded",

@@ -4,9 +4,10 @@ import math
 
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
+from streamhosd.online.anchors import measure_sharpness, move_earlier, sharpest
 from streamhosd.online.plan import REACH, Plan
 from streamhosd.online.ring import Ring, read
-from streamhosd.online.shapes import move_earlier, overlap, sharpest, sharpness
+from streamhosd.online.shapes import overlap
 from streamhosd.online.stages import Stages
 from streamhosd.online.vectors import TINY, add_scaled, blend, clip
 
@@ -57,23 +58,23 @@ def learn_waveform(
     stage.weight += weight
     stage.misfit *= math.exp(rate if misfit > stage.misfit else -4 * rate)  # Its lowest fifth.
     stage.recent_misfit *= (misfit / stage.recent_misfit) ** _RECENT
-    stage.anchor = sharpest(waveform, plan.before - 1, plan.before + 1) - plan.before
-    stage.period = measure_period(plan, waveform)
     return weight
 
 
 @kernel
-def mend_anchor(plan: Plan, bank: Stages, index: int) -> int:
-    """Move the anchor if the waveform has grown a far sharper peak, and return by how much."""
-    waveform, reach = bank.waveforms[index], round(0.3 * plan.window)
-    peak = round(sharpest(waveform, plan.before - reach, plan.before + reach))
-    if abs(peak - plan.before) <= 1:
-        return 0
-    if not sharpness(waveform, peak) > _SHARPER * sharpness(waveform, plan.before):
-        return 0
-    move_earlier(waveform, peak - plan.before)
-    bank.stages[index].anchor = 0.0
-    return peak - plan.before
+def hold_anchor(plan: Plan, bank: Stages, index: int, whitener: Floats) -> int:
+    """Keep the anchor on its peak, or move it to a far sharper one and return by how much."""
+    stage, waveform, profile = bank.stages[index], bank.waveforms[index], bank.profile[0]
+    measure_sharpness(waveform, whitener, bank.snippet, bank.profile)
+    held = sharpest(profile, plan.before - 1, plan.before + 1)
+    reach = round(0.3 * plan.window) - 1  # A neighbouring event lies further off.
+    rival = sharpest(profile, plan.before - reach, plan.before + reach)
+    offset = 0
+    if profile[round(rival)] > _SHARPER * profile[round(held)]:
+        held, offset = rival, round(rival) - plan.before
+        move_earlier(waveform, offset)
+    stage.anchor, stage.period = held - offset - plan.before, measure_period(plan, waveform)
+    return offset
 
 
 @kernel
