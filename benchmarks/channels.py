@@ -2,41 +2,25 @@
 
 import time
 
-import numpy as np
-
 from benchmarks import datasets
+from benchmarks.detectors import live_events
+from benchmarks.signals import beats_on_channels
 from benchmarks.tables import print_table
-from streamhosd import Detector, decompose, simulate
+from streamhosd import decompose
 
 
 def simulated(gains, shared, own):
-    """Beats seen with `gains`, under noise that the channels share and noise of their own."""
-    cases = []
-    for seed in range(4):
-        truth, rng = simulate.ecg(180, noise=0, seed=seed), np.random.default_rng(seed)
-        length = len(truth.signal)
-        signal = np.outer(truth.signal, gains) + shared * rng.standard_normal((length, 1))
-        signal += own * rng.standard_normal(signal.shape)
-        scored = np.arange(length) >= 60 * truth.rate
-        cases.append(
-            datasets.Case("", signal, truth.rate, truth.samples, truth.kinds, scored, 0.05)
-        )
-    return cases
+    return [beats_on_channels(gains, shared, own, seed) for seed in range(4)]
 
 
-def _batch(case, settings):
+def _batch(case, **settings):
     return decompose(case.signal, case.rate, **settings).events
-
-
-def _live(case, settings):
-    detector = Detector(case.rate, case.signal.shape[1], **settings)
-    return detector.process(case.signal).events + detector.flush().events
 
 
 def _measure(run, cases, settings):
     """Return the F1 of each case's best component, summed over cases, and the time taken."""
     start = time.process_time()
-    found = [run(case, settings) for case in cases]
+    found = [run(case, **settings) for case in cases]
     seconds = time.process_time() - start
     best = []
     for case, events in zip(cases, found, strict=True):
@@ -56,8 +40,8 @@ def main():
         "4 channels, independent noise": (simulated([1, -1, 0.7, 0.5], 0, 0.65), one),
     }
     rows = []
-    for mode, run in (("batch", _batch), ("live", _live)):
-        run(simulated([1], 0, 0.1)[0], one)  # Compiling is not timed.
+    for mode, run in (("batch", _batch), ("live", live_events)):
+        run(simulated([1], 0, 0.1)[0], **one)  # Compiling is not timed.
         for name, (cases, settings) in tasks.items():
             auto, cross = (
                 _measure(run, cases, {**settings, "spectra": s}) for s in ("auto", "cross")

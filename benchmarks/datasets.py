@@ -30,6 +30,9 @@ class Case(NamedTuple):
     def leads(self, count):
         return self._replace(signal=self.signal[:, :count])
 
+    def channel(self, index):
+        return self._replace(signal=self.signal[:, [index]])
+
     def keep_scored(self, samples):
         samples = np.asarray(samples, dtype=int)
         return samples[self.scored[np.clip(samples, 0, len(self.scored) - 1)]]

@@ -18,7 +18,7 @@ _FIT_WEIGHT = 3.0
 """How much the energy that a waveform explains counts, beside the odds, among rival peaks."""
 _NEAR_WEIGHT = 0.5
 _EARLY_MARGIN = 2.0
-_EARLY_MOST = 0.6
+_EARLY_MOST = 0.7
 _EARLY_PENALTY = 1e-4
 """A peak that is small enough to be the precursor of an event is very likely just that."""
 _WAKE = 0.1

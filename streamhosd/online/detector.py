@@ -17,7 +17,6 @@ from streamhosd.online.readout import dead_channels, describe, verdict
 from streamhosd.online.results import ComponentModel, Output, Rows
 from streamhosd.online.rhythm import interrupt
 from streamhosd.online.state import make_state
-from streamhosd.online.structs import row_of
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
 MOST_CHANNELS = 256
@@ -54,7 +53,7 @@ class Detector:
     def _allocate(self, is_complex: bool) -> None:
         self._is_complex = is_complex
         self._state = make_state(self._settings, self._rate, self._channels * (1 + is_complex))
-        self._plan = plan = row_of(self._state.plan)
+        self._plan = plan = self._state.plan[0]
         # Plain numbers, since reading a record's field from Python is slow.
         self._decimation, self._stages = int(plan.decimation), int(plan.stages)
         self._smoothing, self._lag = int(plan.smoothing), int(plan.smoothing + plan.settled)
@@ -153,7 +152,7 @@ class Detector:
         """Keep the model, and start another recording at position 0."""
         self.flush()
         for index in range(len(self._state.conditioner.channels)):
-            channel = row_of(self._state.conditioner.channels, index)
+            channel = self._state.conditioner.channels[index]
             channel.bad_samples = channel.idle = channel.changes = 0
             channel.missing = self._decimation + 1
         self._position = self._next_row = 0

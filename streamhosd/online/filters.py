@@ -14,9 +14,7 @@ from streamhosd.spectra.fourier import inverse
 _FLOOR = 0.005
 """White noise that the filters reckon with, per unit of the waveform's squared slope. Without it
 they would rely on details that differ from one event to the next."""
-_JOINT_FLOOR = 0.015
-"""With several channels, a filter can also cancel an event of another shape between them."""
-_COMMON = 0.2
+_COMMON = 0.1
 
 
 @kernel
@@ -73,7 +71,6 @@ def apply(taps: Floats, signal: Floats, newest: int) -> float:
 
 @kernel
 def _set_floors(plan: Plan, bank: Stages, source: int, floors: Floats) -> None:
-    share = _FLOOR if plan.channels == 1 else _JOINT_FLOOR
     length, last = 2 * plan.core, plan.window - 2 * plan.core - 1
     for channel in range(plan.channels):
         floors[channel] = 0.0 if bank.live[channel] else math.inf
@@ -84,7 +81,7 @@ def _set_floors(plan: Plan, bank: Stages, source: int, floors: Floats) -> None:
                 # A young average still holds noise, of which its ends give a measure.
                 ends = min(_squared_slope(row, 0, length), _squared_slope(row, last, length))
                 slope = max(slope - ends, slope / 10)
-                floors[channel] += share * stage.share * stage.level**2 * slope
+                floors[channel] += _FLOOR * stage.share * stage.level**2 * slope
 
 
 @kernel

@@ -17,6 +17,8 @@ from streamhosd.spectra.running import Domain, Moments, clear, make_domain, make
 
 _LOUDEST = 8.0
 """One record counts with at most this many times the usual power."""
+_LEAST_USUAL = 0.5
+"""Noise whitens to a power of 1. A model that is still settling must not lower the bar."""
 
 
 class Loudness(Struct):
@@ -86,9 +88,9 @@ def take_record(
     loudness = learner.loudness[which]
     rate = 0.05 if loudness.usual > 0 else 1.0
     loudness.correlation += rate * (neighbours / (power + TINY) - loudness.correlation)
-    usual = loudness.usual if loudness.usual > 0 else power + TINY
+    usual = loudness.usual if loudness.usual > 0 else max(power, _LEAST_USUAL)
     loudness.latest = min(power / usual, _LOUDEST)
-    loudness.usual = usual * max(loudness.latest, 0.1) ** 0.1
+    loudness.usual = max(usual * max(loudness.latest, 0.1) ** 0.1, _LEAST_USUAL)
     scale = math.sqrt(loudness.latest / (power + TINY) / white.shape[1])
     for channel in range(len(white)):
         for t in range(white.shape[1]):

@@ -22,7 +22,7 @@ _QUIET = 0.25
 _QUIET_RECORDS = 4
 """After this many records below `_QUIET` times the model's power, the noise has gone."""
 _RIDGE = 1e-5
-_SHRINKAGE = 4.0
+_SHRINKAGE = 6.0
 _YOUNG_RECORDS = 16
 
 

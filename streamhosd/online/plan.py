@@ -2,7 +2,7 @@
 
 import math
 
-from streamhosd.online.structs import Struct, Table, make_table, row_of
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.settings import Settings
 
 REACH = 4
@@ -71,7 +71,7 @@ class Plan(Struct):
 def make_plan(settings: Settings, rate: float, channels: int) -> Table[Plan]:
     """Return the plan, or raise `ValueError` if the settings cannot be met at this rate."""
     table = make_table(Plan)
-    plan = row_of(table)
+    plan = table[0]
     plan.low, plan.high = settings.band[0], min(settings.band[1], 0.45 * rate)
     if plan.low >= plan.high:
         raise ValueError(f"the band starts at {plan.low:g} Hz, too high for a rate of {rate:g} Hz")
@@ -98,10 +98,11 @@ def make_plan(settings: Settings, rate: float, channels: int) -> Table[Plan]:
 
 def _share_out_delay(plan: Plan, settings: Settings) -> None:
     """Divide `max_delay` among the decimator, the filter and the wait for a higher peak."""
-    budget = math.floor(settings.max_delay * plan.rate + 1e-9)
+    last_sample = 1 / plan.decimation  # The one that decides an event has to pass, too.
+    budget = math.floor(settings.max_delay * plan.rate - last_sample + 1e-9)
     in_turn = 1 if plan.merge else plan.stages
     if budget < _SHORTEST_DELAY * in_turn:
-        least = math.ceil(1e4 * _SHORTEST_DELAY * in_turn / plan.rate) / 1e4
+        least = math.ceil(1e4 * (_SHORTEST_DELAY * in_turn + last_sample) / plan.rate) / 1e4
         raise ValueError(
             f"max_delay must be at least {least:g} s for this band and cascade, "
             f"not {settings.max_delay:g} s"

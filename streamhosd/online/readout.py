@@ -1,6 +1,6 @@
 """A detector's state, put into the terms that its users know."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,6 @@ from streamhosd.online.conditioning import is_dead
 from streamhosd.online.decision import threshold_of
 from streamhosd.online.results import ComponentModel, as_complex
 from streamhosd.online.state import State
-from streamhosd.online.structs import row_of
 from streamhosd.spectra.running import bicoherence
 
 _LEARNING_RECORDS = 60
@@ -25,25 +24,23 @@ def dead_channels(state: State) -> NDArray[np.bool_]:
 def verdict(state: State) -> Literal["learning", "tracking", "no-pattern", "bad-signal"]:
     if dead_channels(state).all():
         return "bad-signal"
-    stages: Any = state.bank.stages
-    active, now = np.flatnonzero(stages["active"]), int(row_of(state.ring.cursor).now)
-    if any(
-        not has_lapsed(state.plan[0], stages["last_event"][k], _interval(state, k), now)
-        for k in active
-    ):
-        return "tracking"
-    young = row_of(state.counts).records < _LEARNING_RECORDS
-    return "learning" if young and not len(active) else "no-pattern"
+    plan, now = state.plan[0], state.ring.cursor[0].now
+    active = [index for index in range(plan.stages) if state.bank.stages[index].active]
+    for index in active:
+        if not has_lapsed(plan, state.bank.stages[index].last_event, _interval(state, index), now):
+            return "tracking"
+    young = state.counts[0].records < _LEARNING_RECORDS
+    return "learning" if young and not active else "no-pattern"
 
 
 def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
-    plan, stage, learner = row_of(state.plan), row_of(state.bank.stages, index), state.learner
+    plan, stage, learner = state.plan[0], state.bank.stages[index], state.learner
     waveform = state.bank.waveforms[index].T.copy()
     taps, end = np.zeros_like(waveform), plan.before + plan.lookahead + 1
     taps[end - plan.taps : end] = state.bank.filters[index].T
     threshold = 0.0
     if stage.active:
-        threshold = threshold_of(state.plan[0], state.bank.stages[index], _interval(state, index))
+        threshold = threshold_of(plan, stage, _interval(state, index))
     return ComponentModel(
         active=bool(stage.active),
         rate=float(plan.rate),
@@ -57,6 +54,5 @@ def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
     )
 
 
-def _interval(state: State, index: Any) -> float:
-    paces: Any = state.rhythm.paces
-    return float(paces["interval"][index % len(paces)])
+def _interval(state: State, index: int) -> float:
+    return state.rhythm.paces[index % len(state.rhythm.paces)].interval

@@ -13,7 +13,7 @@ import numpy as np
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.plan import REACH, Plan
-from streamhosd.online.structs import Struct, Table, make_table, row_of
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import add_scaled, copy, fill
 
 _PHASES = 64
@@ -56,7 +56,7 @@ def make_ring(plan: Plan) -> Ring:
         np.zeros((plan.stages, columns)),
         np.zeros(columns),
     )
-    cursor = row_of(ring.cursor)
+    cursor = ring.cursor[0]
     cursor.history, cursor.origin = history, -history
     return ring
 

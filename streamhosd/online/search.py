@@ -26,7 +26,7 @@ from streamhosd.online.learner import Learner, apply_filter, forget, highest, le
 from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
 from streamhosd.online.shapes import correlation, overlap
-from streamhosd.online.structs import Struct, Table, make_table, row_of
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import TINY, blend, dot, fill, vertex
 from streamhosd.online.waveforms import cut_snippet
 from streamhosd.spectra.fourier import shift
@@ -39,10 +39,12 @@ _EXPLAINED = 0.6
 """A towering shape is a repeat if the waveform explains this share of its excess energy."""
 _REPEAT = 6.5
 """The evidence that a repeat is worth."""
-_CONVINCING = 1.6
+_CONVINCING = 1.4
 """A repeat with this many times the towering energy is enough for a first pattern."""
 _UNPROVEN = 3.0
 """With less evidence than this, a towering shape replaces the waveform."""
+_FIRST_RECORDS = 3
+"""These only show what is usual."""
 _FILTER_FADING = 0.95
 _WAVEFORM_FADING = 0.9
 _IDLE_WEIGHT = 0.1
@@ -81,7 +83,7 @@ class Search(NamedTuple):
 
 def make_search(plan: Plan, learner: Learner) -> Search:
     progress = make_table(Progress)
-    row_of(progress).spectra = plan.stages
+    progress[0].spectra = plan.stages
     return Search(
         progress,
         np.zeros_like(learner.spectrum),
@@ -133,7 +135,8 @@ def explore(
         delay = peak + vertex(output[peak - 1], output[peak], output[(peak + 1) % plan.window])
     weight = holds_pattern(evidence)
 
-    if excess * plan.window > towering and tower - progress.last_tower > plan.core:
+    stands_out = excess * plan.window > towering and progress.records > _FIRST_RECORDS
+    if stands_out and tower - progress.last_tower > plan.core:
         progress.last_tower = tower
         cut_snippet(plan, signal, float(start + tower), search.snippet)
         likeness, energy, offset = _compare(plan, search, whitener)

@@ -8,11 +8,13 @@ import numpy as np
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.plan import REACH, Plan
-from streamhosd.online.structs import Struct, Table, make_table, row_of
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.vectors import clip
 
 _SHARE_EVENTS = 50.0
 _LEVEL_EVENTS = 8.0
+_MAIN_SHARE = 0.6
+_LEAST_MINOR_LEVEL = 0.7
 _LEAST_TRUST = 0.3
 """A change of gain makes the background seem noisy, so the level always follows a little."""
 
@@ -79,7 +81,7 @@ class Stages(NamedTuple):
 def make_stages(plan: Plan) -> Stages:
     stages = make_table(Stage, plan.stages)
     for index in range(plan.stages):
-        row_of(stages, index).spectra = index
+        stages[index].spectra = index
     return Stages(
         stages,
         np.zeros((plan.stages, plan.channels, plan.window)),
@@ -110,6 +112,8 @@ def follow_event(stage: Stage, time: float, amplitude: float, score: float, trus
     stage.strength += (min(score, 3 * stage.strength + 5) - stage.strength) / _LEVEL_EVENTS
     change = clip(math.log(abs(amplitude) / stage.level), -0.3, 0.3)
     stage.level *= math.exp(max(trust, _LEAST_TRUST) * change / _LEVEL_EVENTS)
+    if stage.share < _MAIN_SHARE:  # A minor stage would otherwise sink to some lesser feature.
+        stage.level = max(stage.level, _LEAST_MINOR_LEVEL)
 
 
 @kernel

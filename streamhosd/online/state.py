@@ -14,7 +14,7 @@ from streamhosd.online.rhythm import Rhythm, make_rhythm
 from streamhosd.online.ring import Ring, make_ring
 from streamhosd.online.search import Search, make_search
 from streamhosd.online.stages import Stages, make_stages
-from streamhosd.online.structs import Struct, Table, make_table, row_of
+from streamhosd.online.structs import Struct, Table, make_table
 from streamhosd.online.tracking import Events, make_events
 from streamhosd.settings import Settings
 
@@ -43,7 +43,7 @@ class State(NamedTuple):
 
 def make_state(settings: Settings, rate: float, channels: int) -> State:
     table = make_plan(settings, rate, channels)
-    plan = row_of(table)
+    plan = table[0]
     learner = make_learner(plan, settings)
     return State(
         table,

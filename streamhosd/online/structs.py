@@ -23,9 +23,4 @@ class Table(Protocol[Row]):
 def make_table(struct: type[Row], rows: int = 1) -> Table[Row]:
     """Return `rows` records with every field zero."""
     fields = np.dtype(list(struct.__annotations__.items()), align=True)
-    return cast(Table[Row], np.zeros(rows, fields))
-
-
-def row_of(table: Table[Row], index: int = 0) -> Row:
-    """Return a record whose fields Python can read and write by name, as kernels do."""
-    return cast(Row, cast(Any, table).view(np.recarray)[index])
+    return cast(Table[Row], np.zeros(rows, np.dtype((np.record, fields))))
