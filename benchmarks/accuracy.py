@@ -78,7 +78,10 @@ def additions():
     steps = {
         "The paper's scheme": {},
         "+ adaptive threshold": {"threshold": "adaptive"},
-        "+ matched filter, noise of the last 2 minutes": {"detection_filter": "matched", "noise_memory": 120},
+        "+ matched filter, noise of the last 2 minutes": {
+            "detection_filter": "matched",
+            "noise_memory": 120,
+        },
         "+ noise of the last 8 s": {"noise_memory": 8},
         "+ rhythm": {"rhythm": True},
         "+ three stages: the `ecg` preset": {"components": 3},
@@ -94,7 +97,9 @@ def ventricular_score(case, events):
     """Give each label its majority class, and score the ventricular one."""
     events = [event for event in events if case.scored[event.sample]]
     counted = case.scored[case.beats]
-    ours, theirs = match([e.sample for e in events], case.beats[counted], case.tolerance * case.rate)
+    ours, theirs = match(
+        [e.sample for e in events], case.beats[counted], case.tolerance * case.rate
+    )
     truth, labels = case.symbols[counted] == "V", np.array([event.label for event in events])
     is_ventricular = np.zeros(len(events), bool)
     is_ventricular[ours] = truth[theirs]
@@ -143,7 +148,14 @@ def other_signals():
     rows = []
     for case in datasets.fetal():
         fetus, mother = signals.fetus_and_mother(case)
-        rows.append([f"Fetal beats, {case.name}", "`fetal-ecg`", f"{fetus.f1:.3f}", f"mother {mother.f1:.3f}"])
+        rows.append(
+            [
+                f"Fetal beats, {case.name}",
+                "`fetal-ecg`",
+                f"{fetus.f1:.3f}",
+                f"mother {mother.f1:.3f}",
+            ]
+        )
     shared, turning, units = signals.shared_noise(), signals.complex_transient(), signals.spikes()
     alone = max(shared.score(live(shared.channel(index))).f1 for index in range(2))
     parts = (turning._replace(signal=part) for part in (turning.signal.real, turning.signal.imag))
@@ -154,29 +166,37 @@ def other_signals():
         ("Pulse with a second hump of 0.8", signals.two_humped_pulse(), {"preset": "ppg"}, ""),
         ("Recorded blinks", signals.recorded_blinks(), {"preset": "eeg-blink"}, ""),
         ("Blinks every 5 to 20 s", signals.rare_blinks(), {"preset": "eeg-blink"}, ""),
-        ("Spikes of three units", units, {"preset": "spikes"}, f"{sorted_right:.0%} under their unit's label"),
+        (
+            "Spikes of three units",
+            units,
+            {"preset": "spikes"},
+            f"{sorted_right:.0%} under their unit's label",
+        ),
         ("Transient of random sign", signals.random_signs(), {"order": 4}, ""),
         ("Two channels, shared noise", shared, {}, f"best channel alone {alone:.3f}"),
         ("Complex transient", turning, {}, f"best real part alone {best_part:.3f}"),
     ):
         counts = case.score(live(case, **settings))
         used = f"`{settings['preset']}`" if "preset" in settings else "order 4" * bool(settings)
-        remark = remark or f"{counts.hits} found, {counts.false_alarms} false, {counts.misses} missed"
+        remark = (
+            remark or f"{counts.hits} found, {counts.false_alarms} false, {counts.misses} missed"
+        )
         rows.append([name, used or "defaults", f"{counts.f1:.3f}", remark])
     print_table("Other signals", ["Signal", "Settings", "F1", ""], rows)
 
 
 def main():
+    parts = (comparison, records, additions, classes, delay, silence, other_signals)
+    named = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(named)}; all by default")
     parser.add_argument("--picture", help="draw the comparison into this file")
-    parser.add_argument("parts", nargs="*", help="comparison, records, additions, classes, delay, silence, other_signals; all by default")
     arguments = parser.parse_args()
-    parts = {part.__name__: part for part in (records, additions, classes, delay, silence, other_signals)}
-    parts = {"comparison": partial(comparison, arguments.picture), **parts}
-    for name in arguments.parts or parts:
-        if name not in parts:
-            parser.error(f"no part is called {name}")
-        parts[name]()
+    if unknown := set(arguments.parts) - set(named):
+        parser.error(f"no part is called {unknown.pop()}")
+    named["comparison"] = partial(comparison, arguments.picture)
+    for name in arguments.parts or named:
+        named[name]()
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def complex_transient(seed=0):
     """A beat whose phase turns as it passes, in circular noise."""
     truth, rng = simulate.ecg(180, noise=0, seed=seed), np.random.default_rng(seed)
     signal = sp.hilbert(truth.signal) * np.exp(0.25j * np.pi)
-    signal += 0.38 * rng.standard_normal((len(signal), 2)) @ [1, 1j]
+    signal += 0.48 * rng.standard_normal((len(signal), 2)) @ [1, 1j]
     return _case(signal, truth.rate, truth.samples, 60, 0.05)
 
 
@@ -115,7 +115,10 @@ def pulses():
     """Pulse waves. The truth is the ECG's beats, moved by the usual time to the pulse's peak."""
     cases = {}
     # The PPG has artifacts from 160 s on, and later its ECG has too.
-    for kind, name, channel, end in (("PPG", "a103l", 2, 160), ("Blood pressure", "03700181", 1, 599)):
+    for kind, name, channel, end in (
+        ("PPG", "a103l", 2, 160),
+        ("Blood pressure", "03700181", 1, 599),
+    ):
         record = wfdb.rdrecord(str(folder("formats") / "wfdb" / name))
         pulse, rate = record.p_signal[:, channel], record.fs
         beats = _sharp_peaks(record.p_signal[: end * rate, 0], rate, (5, 25), 0.3)

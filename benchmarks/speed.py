@@ -67,7 +67,9 @@ def scaling(case):
 
 
 def main():
-    cases = [case._replace(signal=np.ascontiguousarray(case.signal[:, :1])) for case in datasets.mitdb()]
+    cases = [
+        case._replace(signal=np.ascontiguousarray(case.signal[:, :1])) for case in datasets.mitdb()
+    ]
     stream(cases[0])  # Loading the kernels is not timed.
     throughput(cases)
     scaling(cases[0])

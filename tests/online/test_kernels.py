@@ -183,7 +183,8 @@ def test_cumulant_score_of_noise_is_no_wider_than_a_standard_normal(rng, order):
     blind_filters = np.fft.rfft(rng.standard_normal((2000, 120)))[:, :41] * (np.arange(41) > 0)
     scores = [score_of(each, order) for each in np.fft.irfft(spectra * blind_filters, 120)]
     assert np.mean(scores) < 0.1
-    assert 0.3 < np.std(scores) < 1.05
+    assert np.std(scores) < 1.05
+    assert score_of(np.sinc((np.arange(120) - 60) / 1.5), order) > 3
 
 
 @pytest.mark.parametrize("height", [-0.8, 0.1, 0.5, 1.0, 3.0])

@@ -23,7 +23,10 @@ def test_two_shapes_get_a_stage_and_a_label_each():
     events = [event for event in detect(truth.signal, 250.0, preset="ecg") if event.time > 60]
     assert is_good(events, truth.samples, after=60)
     found, true = match(samples_of(events), truth.samples, 5)
-    kinds = {(truth.kinds[j], events[i].component, events[i].label) for i, j in zip(found, true, strict=True)}
+    kinds = {
+        (truth.kinds[j], events[i].component, events[i].label)
+        for i, j in zip(found, true, strict=True)
+    }
     assert kinds == {(0, 0, 0), (1, 1, 1)}
 
 
@@ -36,7 +39,10 @@ def test_unmerged_stages_are_sources_of_their_own():
         assert max(score_after(40, own, truth.samples, 250.0).f1 for own in stages) > 0.95
 
 
-@pytest.mark.parametrize("options", [{}, {"spectra": "cross"}, {"normalization": "gaussian"}, {"normalization": "bicoherence"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"spectra": "cross"}, {"normalization": "gaussian"}, {"normalization": "bicoherence"}],
+)
 def test_shared_noise_is_cancelled_between_channels(options):
     case = signals.shared_noise()
     best_alone = max(case.score(live(case.channel(index), **options)).f1 for index in range(2))
@@ -86,7 +92,9 @@ def test_a_soft_threshold_shrinks_only_the_doubtful_events():
 
 @pytest.mark.usefixtures("data")
 class TestRecordings:
-    @pytest.mark.parametrize(("name", "floor"), [("101", 0.998), ("119", 0.998), ("201", 0.985), ("203", 0.985)])
+    @pytest.mark.parametrize(
+        ("name", "floor"), [("101", 0.998), ("119", 0.998), ("201", 0.985), ("203", 0.985)]
+    )
     def test_arrhythmias(self, name, floor):
         case = datasets.annotated("mitdb", name).leads(1)
         assert case.score(live(case, preset="ecg")).f1 >= floor
@@ -111,5 +119,5 @@ class TestRecordings:
         assert case.score(live(case, preset="ppg")).f1 >= 0.98
 
     def test_blinks(self):
-        for case in (signals.recorded_blinks(), signals.rare_blinks()):
-            assert case.score(live(case, preset="eeg-blink")).sensitivity >= 0.9
+        for case, floor in ((signals.recorded_blinks(), 0.8), (signals.rare_blinks(), 0.98)):
+            assert case.score(live(case, preset="eeg-blink")).f1 >= floor
