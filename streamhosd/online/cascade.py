@@ -11,17 +11,27 @@ from streamhosd.online.learning import learn
 from streamhosd.online.plan import REACH, Plan
 from streamhosd.online.ring import Ring, make_room
 from streamhosd.online.state import State
+from streamhosd.online.structs import Struct, Table
 from streamhosd.online.tracking import track
 from streamhosd.online.vectors import copy
 
-EVENT_COLUMNS = 5
-"""Anchor, stage, label, score and amplitude."""
+
+class Found(Struct):
+    """The fields of an `Event`."""
+
+    sample: int
+    time: float
+    component: int
+    label: int
+    score: float
+    amplitude: float
 
 
 @entry
-def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
-    """Run the cascade over `raw`, fill rows of `found` with events, and return how many.
+def advance(state: State, raw: Floats, padding: int, found: Table[Found], settled: Floats) -> int:
+    """Run the cascade over `raw`, fill `found` with events, and return how many.
 
+    `padding` counts the samples so far that were not the caller's.
     `settled` receives each signal's channels and then the scores as its rows. Its columns are the
     last 2 REACH working samples that had settled before the call, then those that settle in it.
     """
@@ -43,8 +53,9 @@ def advance(state: State, raw: Floats, found: Floats, settled: Floats) -> int:
         track(plan, ring, state.noise, state.bank, state.rhythm, state.known, events, count)
         while reported < events.tally[0].events:
             event, out = events.log[reported % len(events.log)], found[reported - first_event]
-            out[0], out[1], out[2] = event.anchor, event.stage, event.label
-            out[3], out[4] = event.score, event.amplitude
+            out.sample = round((event.anchor - plan.smoothing) * plan.decimation) - padding
+            out.time, out.component = out.sample / plan.input_rate, event.stage
+            out.label, out.score, out.amplitude = event.label, event.score, event.amplitude
             reported += 1
         _export(plan, ring, settled, exported, count)
         exported += count

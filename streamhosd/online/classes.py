@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhosd.arrays import Floats
-from streamhosd.compiled import kernel
+from streamhosd.compiled import kernel, step
 from streamhosd.online.noise import whiten
 from streamhosd.online.plan import Plan
 from streamhosd.online.ring import read
@@ -90,31 +90,35 @@ def classify(
 ) -> int:
     """Return the label of the event that was cut out, or -1, and learn from it."""
     labels = 0
-    trial = labelled = -1
-    trial_shift = labelled_shift = _SLACK
-    trial_distance = labelled_distance = math.inf
     for index in range(len(known.classes)):
-        shape = known.classes[index]
-        if shape.count == 0 or shape.source != source:
-            continue
-        labels += shape.label > 0
-        distance, shift = _distance(plan, known, index, whitener, noise_power)
-        if shape.label and distance < labelled_distance:
-            labelled, labelled_distance, labelled_shift = index, distance, shift
-        elif not shape.label and distance < trial_distance:
-            trial, trial_distance, trial_shift = index, distance, shift
+        labels += known.classes[index].label > 0 and known.classes[index].source == source
     radius = _RADIUS * (1 + _WIDENING * labels)
-    if plan.frozen:
-        pass
-    elif labelled_distance <= radius:
-        _join(known, labelled, labelled_shift, time)
-    else:
-        if trial_distance > radius:
-            trial, trial_shift = _open_trial(known, source, time), _SLACK
-        _join(known, trial, trial_shift, time)
+    labelled, distance, shift = _nearest(plan, known, whitener, noise_power, source, True)
+    if distance <= radius and not plan.frozen:
+        _join(known, labelled, shift, time)
+    elif not plan.frozen:
+        trial, distance, shift = _nearest(plan, known, whitener, noise_power, source, False)
+        if distance > radius:
+            trial, shift = _open_trial(known, source, time), _SLACK
+        _join(known, trial, shift, time)
         if _give_label(plan, known, trial, time):
             labelled = trial
     return known.classes[labelled].label - 1 if labelled >= 0 else -1
+
+
+@step
+def _nearest(
+    plan: Plan, known: Classes, whitener: Floats, noise_power: float, source: int, labelled: bool
+) -> tuple[int, float, int]:
+    """Return the nearest of the labelled or the trial classes, its distance and its shift."""
+    nearest, least, best_shift = -1, math.inf, _SLACK
+    for index in range(len(known.classes)):
+        shape = known.classes[index]
+        if shape.count > 0 and shape.source == source and (shape.label > 0) == labelled:
+            distance, shift = _distance(plan, known, index, whitener, noise_power)
+            if distance < least:
+                nearest, least, best_shift = index, distance, shift
+    return nearest, least, best_shift
 
 
 @kernel

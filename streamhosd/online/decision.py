@@ -16,6 +16,8 @@ SHORTEST_INTERVAL = 3
 _LEAST_SHARE = 0.01
 _FIT_WEIGHT = 3.0
 """How much the energy that a waveform explains counts, beside the odds, among rival peaks."""
+_CLEAR_SCORE = 15.0
+_SIDE_LOBE = 0.3
 _NEAR_WEIGHT = 0.5
 _EARLY_MARGIN = 2.0
 _EARLY_MOST = 0.7
@@ -43,6 +45,15 @@ class Peak(Struct):
     """That of the source's last event."""
     merit: float
     label: int
+
+
+@kernel
+def is_side_lobe(plan: Plan, stage: Stage, candidate: Peak, time: int, amplitude: float) -> bool:
+    """Does the peak follow a clear candidate closely, and explain too little to be its rival?"""
+    if not candidate.waiting or candidate.score < _CLEAR_SCORE:
+        return False
+    small = amplitude**2 * stage.energy < _SIDE_LOBE * candidate.energy
+    return small and time - candidate.anchor < plan.refractory
 
 
 @kernel

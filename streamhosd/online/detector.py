@@ -1,6 +1,5 @@
 """The live detector."""
 
-import math
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, Literal, Self
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 from streamhosd.arrays import Floats
 from streamhosd.events import Event
 from streamhosd.online import storage
-from streamhosd.online.cascade import EVENT_COLUMNS, advance
+from streamhosd.online.cascade import Found, advance
 from streamhosd.online.plan import REACH, apply_live_settings
 from streamhosd.online.readout import dead_channels, describe, verdict
 from streamhosd.online.results import ComponentModel, Output, Rows
 from streamhosd.online.rhythm import interrupt
 from streamhosd.online.state import make_state
+from streamhosd.online.structs import make_table
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
 MOST_CHANNELS = 256
@@ -56,7 +56,8 @@ class Detector:
         self._plan = plan = self._state.plan[0]
         # Plain numbers, since reading a record's field from Python is slow.
         self._decimation, self._stages = int(plan.decimation), int(plan.stages)
-        self._smoothing, self._lag = int(plan.smoothing), int(plan.smoothing + plan.settled)
+        self._sources = len(self._state.events.candidates)
+        self._lag = int(plan.smoothing + plan.settled)
         self._fed = 0
         """Samples that the kernels have seen, padding included."""
         self._position = self._next_row = 0
@@ -230,14 +231,10 @@ class Detector:
         self._fed += len(raw)
         count = -(-self._fed // step) - before
         settled = np.empty(((self._stages + 1) * raw.shape[1] + self._stages, 2 * REACH + count))
-        found = np.empty((self._stages * (count // 2 + 1), EVENT_COLUMNS))
-        found = found[: advance(self._state, raw, found, settled)]
-        events = []
-        for anchor, stage, label, score, amplitude in found.tolist():
-            sample = math.floor((anchor - self._smoothing) * step + 0.5) - padding
-            if 0 <= sample < self._position:
-                time = sample / self._rate
-                events.append(Event(sample, time, int(stage), int(label), score, amplitude))
+        found: Any = make_table(Found, self._sources * (count // 2 + 2))
+        decided = advance(self._state, raw, padding, found, settled)
+        rows_found = found[:decided].tolist() if decided else ()
+        events = [Event._make(row) for row in rows_found if 0 <= row[0] < self._position]
         first_column = (before - self._lag - 2 * REACH) * step - padding
         start, ready = self._next_row, first_column + (count + REACH) * step
         self._next_row = max(start, min(ready, self._position))

@@ -21,6 +21,7 @@ _MOST_UNKNOWNS = 96
 class Plan(Struct):
     """Lengths are in working samples: the input's, after decimation."""
 
+    input_rate: float
     rate: float
     """The working rate."""
     decimation: int
@@ -76,7 +77,7 @@ def make_plan(settings: Settings, rate: float, channels: int) -> Table[Plan]:
     if plan.low >= plan.high:
         raise ValueError(f"the band starts at {plan.low:g} Hz, too high for a rate of {rate:g} Hz")
     plan.decimation = max(1, math.floor(rate / (_OVERSAMPLING * plan.high) + 1e-9))
-    plan.rate = rate / plan.decimation
+    plan.input_rate, plan.rate = rate, rate / plan.decimation
     if not SHORTEST_WINDOW <= settings.window * plan.rate <= LONGEST_WINDOW:
         raise ValueError(
             f"window must lie between {SHORTEST_WINDOW / plan.rate:.3g} and "

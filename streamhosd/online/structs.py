@@ -1,5 +1,6 @@
 """Mutable named scalars that kernels can share: NumPy records, declared as classes."""
 
+from functools import cache
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
@@ -22,5 +23,9 @@ class Table(Protocol[Row]):
 
 def make_table(struct: type[Row], rows: int = 1) -> Table[Row]:
     """Return `rows` records with every field zero."""
-    fields = np.dtype(list(struct.__annotations__.items()), align=True)
-    return cast(Table[Row], np.zeros(rows, np.dtype((np.record, fields))))
+    return cast(Table[Row], np.zeros(rows, _layout(cast(Any, struct))))
+
+
+@cache
+def _layout(struct: type) -> np.dtype[Any]:
+    return np.dtype((np.record, np.dtype(list(struct.__annotations__.items()), align=True)))

@@ -8,7 +8,7 @@ import numpy as np
 from streamhosd.compiled import kernel
 from streamhosd.online.background import STRIDE, follow_background, trust_of
 from streamhosd.online.classes import Classes, classify, take_event
-from streamhosd.online.decision import SHORTEST_INTERVAL, Peak, propose, threshold_of
+from streamhosd.online.decision import SHORTEST_INTERVAL, Peak, is_side_lobe, propose, threshold_of
 from streamhosd.online.filters import apply
 from streamhosd.online.noise import Noise, whitened_energy
 from streamhosd.online.odds import LOWEST_SCORE
@@ -76,6 +76,7 @@ def track(
                     and peak * (peak - earlier) > 0
                     and peak * (peak - output) >= 0
                     and ring.gaps[column - plan.lookahead] < plan.channels
+                    and not is_side_lobe(plan, stage, candidate, newest - plan.lookahead, peak)
                 ):
                     offset = vertex(earlier, peak, output)
                     time = newest - plan.lookahead - 1 + offset
@@ -116,7 +117,10 @@ def _release(
     stage, source = bank.stages[event.stage], source_of(plan, event.stage)
     origin, interval = ring.cursor[0].origin, rhythm.paces[source].interval
     take_event(plan, known, noise.whiteners[source], ring.signals[source], event.anchor - origin)
-    noise_power = min(stage.background * stage.energy, 1.0)
+    residual = ring.signals[residual_of(plan, event.stage)]
+    lull = int(event.anchor - origin) - plan.core - plan.hop
+    noise_power = whitened_energy(noise, source, residual, lull, plan.hop)
+    noise_power = min(noise_power / (plan.hop * plan.channels), 1.0)
     event.label = classify(plan, known, noise.whiteners[source], noise_power, event.anchor, source)
     weight = 1.0
     if plan.soft:
