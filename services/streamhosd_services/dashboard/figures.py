@@ -105,7 +105,7 @@ def _filtered() -> figure:
 
 
 def _waveform() -> figure:
-    plot = _plot(ticks=3)
+    plot = _plot()
     plot.multi_line("xs", "ys", source=_source("others", "xs", "ys"), color=TRACE, alpha=0.35)
     plot.line("x", "y", source=_source("trace", "x", "y"), color=ACCENT, line_width=2)
     return plot

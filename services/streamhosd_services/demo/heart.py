@@ -19,13 +19,13 @@ TOLERANCE = 0.15
 """Seconds between a true beat and a right detection, as in the benchmarks."""
 
 _KINDS = ("Normal", "Ectopic")
-_NOISES = (((0.5, 4.0), 0.2), ((32.0, 60.0), 0.6))
+_NOISES = (((0.5, 4.0), 0.25), ((36.0, 60.0), 0.6))
 """Band in Hz and standard deviation in mV of electrode motion, and of muscle."""
 
 
 def noisy_heart(duration: float) -> Simulation:
-    """Simulate an ECG in which every fifth beat is ectopic, under noise as tall as the beats."""
-    heart = ecg(duration, RATE, noise=0.05, ectopic=0.2)
+    """Simulate an ECG in which about every fourth beat is ectopic, under noise as tall as the beats."""
+    heart = ecg(duration, RATE, noise=0.05, ectopic=0.25)
     signal, generator = heart.signal, np.random.default_rng(1)
     for band, size in _NOISES:
         white = generator.standard_normal(len(signal))

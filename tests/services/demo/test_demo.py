@@ -30,6 +30,8 @@ def test_the_demo_finds_the_beats_and_owns_up_to_the_learning_period():
     assert 0 < missed < 30
     assert found >= 0.97 * due
     assert false <= 2
+    usual_classes = re.findall(r"beats: \d+ of \d+ \(class (\d+)", run.stdout)
+    assert len(set(usual_classes)) == 2
     assert "Dashboard: http://127.0.0.1:" in run.stdout
     assert "\x1b" not in run.stdout
 
