@@ -129,7 +129,7 @@ def delay():
         ]
         stages, delays = zip(*events, strict=True)
         accuracy = f1(partial(ecg, max_delay=limit), ecg_sets()["mitdb"])
-        rows.append([limit, f"{max(delays):.3f}", len(set(stages)), f"{accuracy:.4f}"])
+        rows.append([f"{limit:g}", f"{max(delays):.3f}", len(set(stages)), f"{accuracy:.4f}"])
     header = ["`max_delay`", "Latest event, s", "Stages that fired", "F1 on mitdb"]
     print_table("Delay on record 208, fed one sample at a time", header, rows)
 
@@ -140,7 +140,7 @@ def silence():
         detectors = [Detector(250.0, preset="ecg") for _ in range(hours)]
         noises = (signals.noise(colour, 3600, 250.0, seed) for seed in range(hours))
         events = sum(len(d.process(n).events) for d, n in zip(detectors, noises, strict=True))
-        rows.append([colour, events / hours, ", ".join({each.state for each in detectors})])
+        rows.append([colour, f"{events / hours:g}", ", ".join({each.state for each in detectors})])
     print_table(f"Noise alone, {hours} runs of an hour", ["Noise", "Events an hour", "State"], rows)
 
 

@@ -5,13 +5,13 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import edfio
 import numpy as np
 import soundfile
 
+from benchmarks.tables import print_table
 from streamhosd import simulate
 from streamhosd.online.detector import warm_up
 
@@ -71,26 +71,22 @@ def detect(folder, paths, *flags):
 
 
 def long_files(hours):
-    short = hours / 10
-    print(f"| Format | {short:g} h | {hours:g} h | Ratio | Memory, {short:g} h ", end="")
-    print(f"| Memory, {hours:g} h | Events, {hours:g} h |\n|---|--:|--:|--:|--:|--:|--:|")
+    rows = []
     for name, (suffix, write) in FORMATS.items():
         runs = []
-        for duration in (short, hours):
+        for duration in (hours / 10, hours):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"record{suffix}")
                 write(path, counts(duration))
                 runs.append(detect(Path(folder), [path]))
-        (first, small, _), (second, large, events) = runs
-        print(
-            f"| {name} | {first:.2f} s | {second:.1f} s | {second / first:.1f} "
-            f"| {small:.0f} MB | {large:.0f} MB | {events:,} |",
-            flush=True,
-        )
+        (first, small, _), (second, large, _) = runs
+        rows.append([name, f"{second:.1f}", f"{second / first:.1f}", f"{large / small:.2f}"])
+    header = ["Format", "Seconds", "Time, over that of a tenth", "Memory, over that of a tenth"]
+    print_table(f"`detect` on {hours:g} hours", header, rows)
 
 
 def many_files(files):
-    print("\n| Work | 1 thread | 2 threads | Speed-up | Events |\n|---|--:|--:|--:|--:|")
+    rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         paths = [folder / f"record{index}.hea" for index in range(files)]
@@ -105,22 +101,8 @@ def many_files(files):
         for title, arguments in cases.items():
             one, two = (detect(folder, *arguments, "--threads", threads) for threads in "12")
             assert one[2] == two[2]
-            print(
-                f"| {title} | {one[0]:.1f} s | {two[0]:.1f} s | {one[0] / two[0]:.2f} "
-                f"| {two[2]:,} |",
-                flush=True,
-            )
-
-
-def help_times():
-    print("\n| Command | Best of 7 |\n|---|--:|")
-    for words in (["--help"], ["play", "--help"], ["detect", "--help"], ["serve", "--help"]):
-        times = []
-        for _ in range(7):
-            start = time.perf_counter()
-            subprocess.check_output([sys.executable, "-m", "streamhosd_services", *words])
-            times.append(time.perf_counter() - start)
-        print(f"| `streamhosd {' '.join(words)}` | {min(times):.2f} s |")
+            rows.append([title, f"{one[0]:.1f}", f"{two[0]:.1f}", f"{one[0] / two[0]:.2f}"])
+    print_table("`detect` on threads", ["Work", "One (s)", "Two (s)", "Ratio"], rows)
 
 
 def main():
@@ -131,7 +113,6 @@ def main():
     warm_up()
     long_files(arguments.hours)
     many_files(arguments.files)
-    help_times()
 
 
 if __name__ == "__main__":

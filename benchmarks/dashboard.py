@@ -24,6 +24,7 @@ import psutil
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from benchmarks.tables import print_table
 from streamhosd import simulate
 from streamhosd.client import Producer
 from tests.browser import CHROMIUM, QUIET
@@ -151,11 +152,7 @@ class Browser(NamedTuple):
         return np.median([now - start - second for second, now in readings])
 
 
-def print_row(cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def measure(streams, minutes, folder):
+def readings(streams, minutes, folder):
     with ExitStack() as stack:
         service = stack.enter_context(serving_apart(folder, "--preset", "ecg"))
         command = [*COMMAND, "dashboard", "--from", service.publish, "--port", "0"]
@@ -164,20 +161,12 @@ def measure(streams, minutes, folder):
         detail = stack.enter_context(browsing(f"{address}stream?name=bed+0", folder / "stream"))
         start = stack.enter_context(feeding(service.inputs[0], streams, 60 * minutes + 300))
 
-        memory = ["frames/s", "heap (MB)", "nodes", "resident (MB)"]
-        heads = ["Minute", "Tracking", *(f"Overview {name}" for name in memory), "Delay (s)"]
-        heads += ["Components drawn"]
-        heads += [*(f"Stream page {name}" for name in memory), "Server (MB)", "Server CPU (%)"]
-        print_row(heads)
-        print_row(["---"] * len(heads))
         server.cpu_percent()
         for minute in np.linspace(1, minutes, min(READINGS, minutes)):
             time.sleep(max(start + 60 * minute - time.time(), 0))
             cells = [f"{minute:g}", overview.evaluate(_TRACKING), *overview.figures()]
             cells += [f"{detail.delay(start):.2f}", detail.evaluate(_COMPONENTS), *detail.figures()]
-            print_row(
-                [*cells, f"{server.memory_info().rss / MB:.0f}", f"{server.cpu_percent():.0f}"]
-            )
+            yield [*cells, f"{server.memory_info().rss / MB:.0f}", f"{server.cpu_percent():.0f}"]
 
 
 def main():
@@ -187,9 +176,13 @@ def main():
     arguments = parser.parse_args()
     if CHROMIUM is None:
         sys.exit("this benchmark needs a browser: put chromium on PATH")
-    print(f"{arguments.streams} streams of {RATE} Hz. The delay includes the detector's own.\n")
+    memory = ["frames/s", "heap (MB)", "nodes", "resident (MB)"]
+    header = ["Minute", "Tracking", *(f"Overview {name}" for name in memory), "Delay (s)"]
+    header += ["Components drawn", *(f"Stream page {name}" for name in memory)]
+    header += ["Server (MB)", "Server CPU (%)"]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        measure(arguments.streams, arguments.minutes, Path(folder))
+        rows = readings(arguments.streams, arguments.minutes, Path(folder))
+        print_table(f"{arguments.streams} streams of {RATE} Hz", header, rows)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.paper.drawing import new_figure, print_scores
+from benchmarks.paper.drawing import new_figure
+from benchmarks.tables import print_table
 from streamhosd import decompose
 from streamhosd.scoring import Score, match
 
@@ -42,7 +43,7 @@ def run(quick):
     cases = [excerpt(leads) for leads in ((1,) if quick else (1, 2))]
     results = [decompose(case.signal, case.rate, components=4) for case in cases]
     scores = [ventricular_score(c, r.events) for c, r in zip(cases, results, strict=True)]
-    print_scores(
+    print_table(
         "Fig. 5: the ventricular class of record 201, minutes 15 to 25",
         ["Leads", "Sensitivity", "Precision"],
         [[leads, each.sensitivity, each.precision] for leads, each in enumerate(scores, 1)],
@@ -55,7 +56,7 @@ def run(quick):
         missed = np.count_nonzero(case.symbols == symbol) - counts.sum() if symbol else ""
         rows.append([symbol or "No beat", *counts, missed])
     classes = [f"Class {label}" for label in range(labels.max() + 1)]
-    print_scores("Fig. 5C: annotation by class, one lead", ["Annotation", *classes, "Missed"], rows)
+    print_table("Fig. 5C: annotation by class, one lead", ["Annotation", *classes, "Missed"], rows)
     return _draw(case, result)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from benchmarks.datasets import with_gaussian_noise
 from benchmarks.paper.baselines import med_output
-from benchmarks.paper.drawing import draw_grids, new_figure, print_scores
+from benchmarks.paper.drawing import draw_grids, new_figure
 from benchmarks.paper.noisy_ecg import RATE, assisted_score, component_scores, excerpts
+from benchmarks.tables import print_table
 from streamhosd import decompose
 
 IN_BAND = (10, 5, 0, -5)
@@ -49,13 +50,13 @@ def run(quick):
     header = ["Method", *(f"{taps} taps" for taps in TAPS)]
     for i, o in ((5, 0), (5, -15)):
         at = IN_BAND.index(i), OUT_BAND.index(o)
-        print_scores(
+        print_table(
             f"Fig. 6A: mean F1 at {i} dB in band and {o} dB out of band ({len(cases)} runs)",
             header,
             [[name, *(grid[at] for grid in row.values())] for name, row in grids.items()],
         )
     rows = [[name, *times] for name, times in seconds.items()]
-    print_scores("Fig. 6B: seconds for two minutes of signal", header, rows)
+    print_table("Fig. 6B: seconds for two minutes of signal", header, rows)
 
     figure = new_figure(12, 5)
     left, right = figure.subfigures(1, 2, width_ratios=(3.5, 1))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.paper.baselines import svd_delays, woody_delays
-from benchmarks.paper.drawing import draw_grids, new_figure, print_scores
+from benchmarks.paper.drawing import draw_grids, new_figure
+from benchmarks.tables import print_table
 from streamhosd import align
 
 LENGTH = 512
@@ -62,13 +63,13 @@ def run(quick):
             for i in IN_BAND
         ]
 
-    print_scores(
+    print_table(
         f"Fig. 2: correlation of true and found delays (64 records, bandwidth 9, {repeats} runs)",
         ["In-band dB", "Method", *(f"Out-band {level} dB" for level in OUT_BAND)],
         [[IN_BAND[row], name, *grid(name)[row]] for row in (0, 1, 2) for name in METHODS],
     )
     counts = (16, 64, 256)
-    print_scores(
+    print_table(
         "Fig. 2B: the same for the bispectrum by ensemble size, at 5 dB out of band",
         ["Records", *(f"In-band {level} dB" for level in IN_BAND)],
         [

@@ -6,8 +6,9 @@ import numpy as np
 
 from benchmarks.datasets import with_gaussian_noise
 from benchmarks.paper.baselines import wavelet_output
-from benchmarks.paper.drawing import draw_grids, new_figure, print_scores
+from benchmarks.paper.drawing import draw_grids, new_figure
 from benchmarks.paper.noisy_ecg import assisted_score, component_scores, excerpts, with_skewed_noise
+from benchmarks.tables import print_table
 from streamhosd import decompose
 
 IN_BAND = (10, 5, 0, -5, -10)
@@ -41,7 +42,7 @@ def run(quick):
         by_method = np.transpose(scores).reshape(len(METHODS), len(IN_BAND), len(OUT_BAND))
         grids[name] = dict(zip(METHODS, by_method, strict=True))
     shown = ((10, 10), (5, 0), (0, 0), (-5, 0), (5, -10), (5, -15))
-    print_scores(
+    print_table(
         f"Fig. 4: mean F1 of heartbeats ({len(cases) * len(seeds)} runs), by in-band / out-band dB",
         ["Noise", "Method", *(f"{i} / {o}" for i, o in shown)],
         [

@@ -1,13 +1,6 @@
-"""Tables and pictures of scores over a grid of noise levels."""
+"""Pictures of scores over a grid of noise levels."""
 
 import numpy as np
-
-from benchmarks.tables import print_table
-
-
-def print_scores(title, header, rows):
-    rounded = [[f"{x:.3f}" if isinstance(x, float) else x for x in row] for row in rows]
-    print_table(title, header, rounded)
 
 
 def new_figure(width, height):
