@@ -24,7 +24,7 @@ _NOISES = (((0.5, 4.0), 0.25), ((36.0, 60.0), 0.6))
 
 
 def noisy_heart(duration: float) -> Simulation:
-    """Simulate an ECG in which about every fourth beat is ectopic, under noise as tall as the beats."""
+    """Simulate an ECG with about every fourth beat ectopic, under noise as tall as the beats."""
     heart = ecg(duration, RATE, noise=0.05, ectopic=0.25)
     signal, generator = heart.signal, np.random.default_rng(1)
     for band, size in _NOISES:
