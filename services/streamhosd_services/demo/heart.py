@@ -19,7 +19,7 @@ TOLERANCE = 0.15
 """Seconds between a true beat and a right detection, as in the benchmarks."""
 
 _KINDS = ("Normal", "Ectopic")
-_NOISES = (((0.5, 4.0), 0.25), ((36.0, 60.0), 0.6))
+_NOISES = (((0.5, 4.0), 0.2), ((36.0, 60.0), 0.6))
 """Band in Hz and standard deviation in mV of electrode motion, and of muscle."""
 
 
