@@ -34,11 +34,13 @@ def chunks(transport, truths, stamps=None, rate=RATE, seed=0):
 
 
 class Outcome:
-    def __init__(self, arrivals, rate=RATE, stride=1):
+    def __init__(self, arrivals, rate=RATE, stride=1, pause_after=None):
         self.faults = Faults()
         self.timeline = Timeline(rate, 500, self.faults, Notices())
-        for chunk in arrivals:
+        for count, chunk in enumerate(arrivals, 1):
             self.timeline.push(chunk)
+            if count == pause_after:
+                self.timeline.drain()
         self.timeline.drain()
         ready = self.timeline.ready
         rows = np.concatenate([np.full(r, np.nan) if type(r) is int else r[:, 0] for r in ready])
@@ -240,6 +242,32 @@ def test_other_clocks_get_one_diagnostic(transport, epoch, per_second, words, ca
     assert words in diagnostic
     assert outcome.faults == Faults()
     assert np.abs(outcome.errors - epoch).max() < 1e-3
+
+
+def test_a_lone_stamp_in_unix_milliseconds_is_converted(caplog):
+    truths = packets(30, 7500)
+    outcome = Outcome(chunks("messages", truths, [(true + 1.8e9) * 1e3 for true in truths]))
+    assert "Unix time in milliseconds" in caplog.text
+    assert np.abs(outcome.errors - 1.8e9).max() < 1e-3
+
+
+@pytest.mark.parametrize("size", [25, 750])
+def test_milliseconds_are_recognized_after_a_pause_behind_the_first_message(size):
+    truths = packets(60, size)
+    outcome = Outcome(chunks("messages", truths, [true * 1e3 for true in truths]), pause_after=1)
+    assert outcome.faults.gaps == 0
+    assert np.abs(outcome.errors[size:]).max() < 1e-6
+
+
+@seeds
+@pytest.mark.parametrize("pause_after", [None, 1])
+def test_jitter_on_long_messages_is_no_fault(pause_after, seed):
+    rng = np.random.default_rng(seed)
+    truths = packets(200, 1250)
+    stamps = [true + rng.uniform(0, 0.02) for true in truths]
+    outcome = Outcome(chunks("messages", truths, stamps), stride=50, pause_after=pause_after)
+    assert outcome.faults == Faults()
+    assert np.abs(outcome.errors).max() < 0.03
 
 
 @transports

@@ -10,6 +10,7 @@ Mark = tuple[int, float]
 
 UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 
+_UNIX_TIME = (1e9, 1e10)
 _MEMORY_SECONDS = 30.0
 _MOST_JITTER = 0.25
 _MOST_RATE_ERROR = 4.0
@@ -99,6 +100,10 @@ def keeps_declared_rate(marks: Sequence[Mark], rate: float) -> bool:
     return all(abs((stamp - start) * rate - (index - first)) < 0.05 for index, stamp in marks)
 
 
+def is_unix_time(seconds: float) -> bool:
+    return _UNIX_TIME[0] < seconds < _UNIX_TIME[1]
+
+
 def unit_of(period: float, rate: float) -> float | None:
     """Return the unit in which stamps `period` apart come near `rate`, if there is one."""
     for unit in UNITS:
@@ -109,8 +114,12 @@ def unit_of(period: float, rate: float) -> float | None:
 
 def calibrate(marks: Sequence[Mark], rate: float) -> Clock | None:
     """Return the clock behind a source's first stamps; None if they cannot be sampling times."""
+    if len(marks) == 1:  # Only its size can tell the unit of a lone stamp.
+        ((index, stamp),) = marks
+        likely = next((unit for unit in UNITS if is_unix_time(stamp * unit)), 1.0)
+        return Clock(index, stamp * likely, 1 / rate, likely)
     steps = [(j - i, after - before) for (i, before), (j, after) in pairwise(marks)]
-    guesses = [(period, unit_of(period, rate)) for period in _guess_periods(steps, rate)]
+    guesses = [(period, unit_of(period, rate)) for period in _guess_periods(steps)]
     plausible = [(period * unit, unit) for period, unit in guesses if unit is not None]
     if not plausible:
         return None
@@ -124,10 +133,8 @@ def calibrate(marks: Sequence[Mark], rate: float) -> Clock | None:
     return clock
 
 
-def _guess_periods(steps: Sequence[tuple[int, float]], rate: float) -> list[float]:
+def _guess_periods(steps: Sequence[tuple[int, float]]) -> list[float]:
     """The usual step is right despite loss, and the mean step despite bursts."""
-    if not steps:
-        return [1 / rate]
     median = median_low(span / rows for rows, span in steps)
     oddness = [abs(span - rows * median) for rows, span in steps]
     lengths = [abs(span) for _, span in steps]

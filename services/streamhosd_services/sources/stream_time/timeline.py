@@ -17,6 +17,7 @@ from streamhosd_services.sources.stream_time.clock import (
     Clock,
     Mark,
     calibrate,
+    is_unix_time,
     keeps_declared_rate,
     unit_of,
 )
@@ -30,7 +31,7 @@ _MOST_WAITING = 256
 _LATENCY_SHIFT = 0.1  # Seconds by which a link may get quicker without its clock having jumped.
 _SMALLEST_LOSS = 0.03  # Seconds; under jitter, a smaller step is more likely a sender's hiccup.
 _RATE_CHECK_SECONDS = 8.0
-_UNIX_TIME = (1e9, 1e10)
+_MARKS_THAT_SHOW_JITTER = 4
 
 
 class Timeline:
@@ -57,6 +58,8 @@ class Timeline:
         self._clock = Clock(0, 0.0, 1 / rate)
         self._waiting: deque[Piece] = deque()
         self._calibrated = False
+        self._on_trial = 0
+        """How many stamps must still fit a clock that rests on too few."""
         self._ignored_since: Mark | None = None
         self._next_rate_check = math.inf
         self._told: set[str] = set()
@@ -107,11 +110,23 @@ class Timeline:
                     self._reconsider_stamps((index, piece.stamp))
                 elif abs(error) <= self._clock.tolerance:
                     self._clock.observe(index, error, len(piece.rows))
+                    self._on_trial = max(self._on_trial - 1, 0)
+                elif self._on_trial:
+                    self._end_trial(error)
+                    continue
                 elif not self._explain(piece, index, error, force):
                     return
                 if not self._calibrated:
                     continue
             self._release(self._waiting.popleft())
+
+    def _end_trial(self, error: float) -> None:
+        """A stamp misses a clock that was a guess: a little is jitter, much is a wrong guess."""
+        self._on_trial = 0
+        if abs(error) < _LATENCY_SHIFT:
+            self._clock.jitter = abs(error)
+        else:
+            self._calibrated = False
 
     def _explain(self, piece: Piece, index: int, error: float, force: bool) -> bool:
         """Deal with a stamp that is off the line; False if that needs more stamps."""
@@ -178,10 +193,12 @@ class Timeline:
             return True
         readings = marks[:3], self._marks(with_missing=False)[:3]
         exact = [three for three in readings if keeps_declared_rate(three, self._rate)]
-        if exact and len(marks) >= 3:
+        is_exact = bool(exact) and len(marks) >= 3
+        if is_exact:
             marks = [(at + marks[0][0] - exact[0][0][0], stamp) for at, stamp in exact[0]]
         elif not (force or self._has_waited(_CALIBRATION_SECONDS)):
             return False
+        self._on_trial = 0 if is_exact else max(_MARKS_THAT_SHOW_JITTER - len(marks), 0)
         clock = calibrate(marks, self._rate)
         self._ignored_since = marks[0] if clock is None else None
         if clock is None:
@@ -201,7 +218,7 @@ class Timeline:
         elif self.ledger.position:
             way = "forward" if step > 0 else "back"
             self._jump(f"the stamps jumped {way} by {abs(step):.3f} s", self._restarted or step > 0)
-        epoch = "Unix time in " if _UNIX_TIME[0] < time < _UNIX_TIME[1] else ""
+        epoch = "Unix time in " if is_unix_time(time) else ""
         if epoch or clock.unit != 1:
             self._tell_once(
                 f"the stamps are {epoch}{UNITS[clock.unit]}; events carry them in seconds"
