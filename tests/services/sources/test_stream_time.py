@@ -159,6 +159,17 @@ def test_loss_is_found_under_arrival_stamps_too(transport, seed):
     assert np.abs(outcome.errors[2500:]).max() < 0.015
 
 
+@transports
+@pytest.mark.parametrize("size", [250, 1250])
+def test_a_hole_shorter_than_a_message_is_found_under_jitter(transport, size):
+    rng = np.random.default_rng(0)
+    truths = [true + 0.5 * (true[0] > 200) for true in packets(200, size)]
+    stamps = [true + rng.uniform(0, 0.005) for true in truths]
+    outcome = Outcome(chunks(transport, truths, stamps), stride=50)
+    assert (outcome.faults.gaps, outcome.faults.jumps) == (1, 0)
+    assert np.abs(outcome.errors).max() < 0.010
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_loss_is_counted_by_seq(stamped):
     sent = chunks("messages", packets(60))

@@ -28,7 +28,7 @@ from streamhosd_services.sources.stream_time.pieces import LONGEST_HOLE, Cutter,
 _DOUBT_SECONDS = 1.0
 _CALIBRATION_SECONDS = 3.0
 _MOST_WAITING = 256
-_LATENCY_SHIFT = 0.1  # Seconds by which a link may get quicker without its clock having jumped.
+_LATENCY_SHIFT = 0.1  # Seconds by which a link may change pace with no jump and no loss.
 _SMALLEST_LOSS = 0.03  # Seconds; under jitter, a smaller step is more likely a sender's hiccup.
 _RATE_CHECK_SECONDS = 8.0
 _MARKS_THAT_SHOW_JITTER = 4
@@ -161,8 +161,8 @@ class Timeline:
     def _is_no_loss(self, piece: Piece, error: float) -> bool:
         """Stamps taken on arrival also move for good when the link or the sender changes pace."""
         clock = self._clock
-        packet = piece.packet_rows * clock.period
-        least_loss = max(_SMALLEST_LOSS, 0.75 * packet, clock.tolerance)
+        most_of_a_packet = min(0.75 * piece.packet_rows * clock.period, _LATENCY_SHIFT)
+        least_loss = max(_SMALLEST_LOSS, most_of_a_packet, clock.tolerance)
         return -_LATENCY_SHIFT < error < least_loss + max(clock.last_error, 0)
 
     def _marks(self, with_missing: bool = True) -> list[Mark]:
