@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from streamhosd import wire
+from streamhosd.arrays import Floats
 from streamhosd_services.lsl import OWN_SOURCE_ID, channel_texts, load_pylsl, parse_query
-from streamhosd_services.sources.base import Chunk, Refusal, Source
+from streamhosd_services.sources.base import Chunk, Refusal, Rows, Source
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ _SILENCE_SECONDS = 3.0
 _BACKLOG_BYTES = 256 * 2**20
 _CHUNK_OVERHEAD_BYTES = 512
 _VALUES_PER_PULL = 2**16
+_BURST_SECONDS = 0.01
 
 
 def parse_input_query(text: str) -> dict[str, str]:
@@ -106,12 +108,12 @@ class LslSource(Source):
             self._backlog.put(blank._replace(end=True))
 
     def _pull(self, inlet: Any, uid: str, blank: Chunk) -> None:
-        most = _VALUES_PER_PULL // blank.samples.shape[1]
+        puller = _Puller(inlet, blank.rate, blank.samples.shape[1])
         correction = self._first_correction(inlet)
         heard = time.monotonic()
         first_age = resolver = None
         while not self._stopping.is_set():
-            samples, stamps = inlet.pull_chunk(timeout=0.1, max_samples=most, min_samples=1)
+            samples, stamps = puller.pull()
             if len(stamps):
                 heard, resolver = time.monotonic(), None
                 if first_age is None:
@@ -139,6 +141,33 @@ class LslSource(Source):
             if self._stopping.is_set():
                 break
         return math.nan
+
+
+class _Puller:
+    """Pulls whole bursts.
+
+    Where a sender stamps each sample of a packet on arrival, only the last stamp is on time. A pull
+    that ends inside the packet would look late by the rest of it.
+    """
+
+    def __init__(self, inlet: Any, rate: float, channels: int) -> None:
+        self._inlet = inlet
+        self._most = _VALUES_PER_PULL // channels
+        self._rate = rate
+        self._in_bursts = True
+
+    def pull(self) -> tuple[Rows, Floats]:
+        """Return the samples and stamps that have come, or none after a tenth of a second."""
+        rows, stamps = self._inlet.pull_chunk(timeout=0.1, max_samples=self._most, min_samples=1)
+        if len(stamps) and (self._in_bursts or self._ends_bunched(stamps)):
+            more, later = self._inlet.pull_chunk(timeout=_BURST_SECONDS, max_samples=self._most)
+            if len(later):
+                rows, stamps = np.concatenate([rows, more]), np.concatenate([stamps, later])
+            self._in_bursts = self._ends_bunched(stamps)
+        return rows, stamps
+
+    def _ends_bunched(self, stamps: Floats) -> bool:
+        return len(stamps) > 1 and abs(float(stamps[-1]) - float(stamps[-2])) * self._rate < 0.25
 
 
 def _describe(info: Any) -> str:
