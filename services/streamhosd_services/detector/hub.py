@@ -17,6 +17,7 @@ from streamhosd_services.sources.base import Chunk, Refusal
 log = logging.getLogger(__name__)
 
 _PROOF_OF_NEW_FORMAT = 3  # Messages in a row; one stray must not cost a live stream its model.
+_MOST_RETIRED = 10_000
 
 
 class Hub:
@@ -45,6 +46,8 @@ class Hub:
         self._notices = notices
         self._fed: dict[str, Feed] = {}
         self._unproven: dict[str, list[Chunk]] = {}
+        self._retired: dict[str, int] = {}
+        """The next `sample` of each name that has left, oldest first."""
 
     def take(self, arrivals: Sequence[Chunk | Refusal], source: str) -> None:
         now = time.monotonic()
@@ -87,6 +90,7 @@ class Hub:
             del self.tracks[track.name]
             if track.name not in staying:
                 self._reporter.status(feed, track, 0.0, retired=True)
+                self._remember(track.name, feed.timeline.ledger.sample)
 
     def reset(self, feed: Feed, track: Track) -> None:
         track.reset()
@@ -106,6 +110,14 @@ class Hub:
         for feed in self.feeds.values():
             self._wind_up(feed, save=True)
             self._reporter.statuses(feed)
+
+    def _remember(self, name: str, next_sample: int) -> None:
+        """A stream that returns goes on with its `sample` and `seq`, which identify its events."""
+        self._retired[name] = next_sample
+        if len(self._retired) > _MOST_RETIRED:
+            oldest = next(iter(self._retired))
+            del self._retired[oldest]
+            self._reporter.forget(oldest)
 
     def _push(self, feed: Feed, chunk: Chunk, now: float) -> None:
         if feed.is_lost and len(chunk.samples):
@@ -167,9 +179,9 @@ class Hub:
                 self._checkpoints.restore(name, fresh, shape.is_complex, history.notices)
                 for name, fresh in zip(layout.parts, detectors, strict=True)
             ]
-        feed = Feed(
-            first, source, layout, detectors, history, old.timeline.ledger.sample if old else 0
-        )
+        retired_at = max(self._retired.pop(name, 0) for name in layout.parts)
+        first_sample = old.timeline.ledger.sample if old else retired_at
+        feed = Feed(first, source, layout, detectors, history, first_sample)
         self.feeds[feed.name] = feed
         self.has_admitted = True
         self.tracks |= {track.name: track for track in feed.tracks}

@@ -65,8 +65,9 @@ class Reporter:
     def status(self, feed: Feed, track: Track, lag: float, retired: bool = False) -> None:
         track.status = status_of(feed, track, lag, retired)
         self._publisher.publish("status", track.name, track.status)
-        if retired:
-            self._publisher.forget(track.name)
+
+    def forget(self, name: str) -> None:
+        self._publisher.forget(name)
 
     def model(self, track: Track) -> None:
         if self._publisher.wants("model", track.name):

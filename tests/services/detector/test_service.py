@@ -5,6 +5,7 @@ import pytest
 
 from streamhosd import Detector, simulate, wire
 from streamhosd.client import Producer
+from streamhosd_services.detector import hub
 from tests.live import BASE, PULL, detected, messages, serving, wait_until
 
 SHORT = BASE.signal[: BASE.samples[40] + 25]
@@ -181,6 +182,20 @@ def test_an_idle_stream_is_retired_and_makes_room():
         listener.status(wire.SERVICE, streams=0, state="waiting")
         service.send(messages(SHORT[:100], stream="b"))
         listener.status("b", samples=100)
+
+
+@pytest.mark.parametrize("remembered", [True, False])
+def test_a_retired_stream_returns_with_its_numbers_while_it_is_remembered(remembered, monkeypatch):
+    monkeypatch.setattr(hub, "_MOST_RETIRED", int(remembered))
+    with serving(retire_after=0.1) as service:
+        listener = service.listen()
+        for _ in range(2):
+            service.send(messages(SHORT, size=len(SHORT), end=True))
+            listener.status(retired=True)
+    once = np.array(detected(SHORT))
+    numbers = np.arange(len(once))
+    assert listener.events() == [*once, *(once + remembered * len(SHORT))]
+    assert listener.events("seq") == [*numbers, *(numbers + remembered * len(once))]
 
 
 def test_a_second_input_cannot_take_the_name_of_a_live_stream():
