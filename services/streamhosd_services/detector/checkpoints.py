@@ -22,6 +22,8 @@ class Checkpoints:
     """Writes in the background, so that a slow disk delays no event."""
 
     def __init__(self, folder: Path, notices: Notices) -> None:
+        if folder.is_file():
+            raise ValueError(f"{folder} is a file, and --state needs a folder")
         folder.mkdir(parents=True, exist_ok=True)
         try:
             tempfile.TemporaryFile(dir=folder).close()

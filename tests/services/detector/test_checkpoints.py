@@ -50,6 +50,11 @@ def test_a_checkpoint_that_does_not_fit_is_set_aside(tmp_path, checkpoint, damag
     assert [path.read_bytes() for path in tmp_path.glob("*set-aside*")] == [content, content]
 
 
+def test_a_checkpoint_given_in_place_of_its_folder_is_refused(checkpoint):
+    with pytest.raises(ValueError, match="needs a folder"), serving(state=checkpoint):
+        pass
+
+
 def test_names_that_differ_only_in_case_or_symbols_keep_their_own_files(tmp_path):
     with serving(state=tmp_path) as service:
         listener = service.listen()
