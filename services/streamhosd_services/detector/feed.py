@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamhosd import wire
-from streamhosd.channels import select_channels
+from streamhosd.channels import list_channels, select_channels
 from streamhosd.online.detector import Detector
 from streamhosd_services.detector.config import StreamOptions
 from streamhosd_services.detector.lag import Lag
@@ -95,9 +95,19 @@ class Feed:
         self.is_lost = False
         self.heard = 0.0
         self._arrived = self._interval = 0.0
+        self._given_labels = first.labels
         self._columns = layout.columns
         self._width = len(layout.labels)
         self._horizon = 4 * fill + round(2 * settings.max_delay * first.rate)
+
+    def difference(self, chunk: Chunk) -> str:
+        """Say why `chunk` cannot continue this stream, or nothing if it can."""
+        if Format.of(chunk) != self.format:
+            return f"now {Format.of(chunk)}, before {self.format}"
+        if chunk.labels and self._given_labels and chunk.labels != self._given_labels:
+            now, before = list_channels(chunk.labels), list_channels(self._given_labels)
+            return f"the channels are now {now}, before {before}"
+        return ""
 
     def push(self, chunk: Chunk, now: float, awake: float) -> None:
         self.history.messages += 1

@@ -57,7 +57,7 @@ class Hub:
                 self._refuse(arrival, source)
                 continue
             feed = self.feeds.get(arrival.stream)
-            if feed and feed.source == source and feed.format == Format.of(arrival):
+            if feed and feed.source == source and not feed.difference(arrival):
                 if self._unproven:
                     self._refuse_unproven(feed)
                 self._push(feed, arrival, now)
@@ -146,7 +146,7 @@ class Hub:
 
     def _refuse_unproven(self, feed: Feed) -> None:
         for chunk in self._unproven.pop(feed.name, ()):
-            cause = f"{Format.of(chunk)} do not fit a stream of {feed.format}"
+            cause = f"a message does not fit the stream: {feed.difference(chunk)}"
             self._refuse(Refusal(cause, feed.name), feed.source)
 
     def _admit(self, chunks: Sequence[Chunk], source: str, now: float) -> None:
@@ -172,8 +172,8 @@ class Hub:
         history = old.history if old else History(Notices(first.stream))
         if old:
             self.retire(old, staying=layout.parts, save=old.format == shape)
-        if old and old.format != shape:
-            history.notices.tell(f"now {shape}, before {old.format}; learning anew", "format")
+        if old and (difference := old.difference(first)):
+            history.notices.tell(f"{difference}; starting anew", "format")
         if self._checkpoints:
             detectors = [
                 self._checkpoints.restore(name, fresh, shape.is_complex, history.notices)

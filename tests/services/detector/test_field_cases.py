@@ -166,6 +166,19 @@ def test_a_producer_comes_back_at_another_rate(pause):
     assert (np.diff(listener.events()) > 0).all()
 
 
+@pytest.mark.parametrize("pause", [True, False])
+def test_a_label_is_followed_when_the_channels_change_places(pause):
+    rows = np.outer(BASE.signal[:10_000], [1, 0])
+    with serving(defaults={"channels": ["II"]}) as service:
+        listener = service.listen()
+        service.send(messages(rows, labels=["II", "off"], end=pause, size=len(rows)))
+        service.send(messages(rows[:, ::-1], labels=["off", "II"], t0=lambda t: 100 + t))
+        service.end()
+        status = listener.end_of(2 * len(rows))
+    assert "now 0 'off', 1 'II'" in status["notice"]
+    assert_good(listener.events("time"), 100 + TRUTH[TRUTH < 40], after=120)
+
+
 def test_sigterm_with_a_silent_source_and_while_resolving(tmp_path):
     inputs = [PULL, f"lsl:name={unique_name()}"]
     with serving_apart(tmp_path, "--state", tmp_path / "state", inputs=inputs) as service:
