@@ -153,9 +153,9 @@ def serving_apart(folder, *words, inputs=(PULL,), publish=ANY_PORT, env=None):
         process = subprocess.Popen([*COMMAND, "serve", *flags], stderr=log, env=env)
         stack.callback(process.wait)
         stack.callback(process.kill)
-        wait_until(lambda: "ready" in path.read_text() or process.poll() is not None, 400)
+        wait_until(lambda: "ready:" in path.read_text() or process.poll() is not None, 400)
         text = path.read_text()
-        assert "ready" in text, text
+        assert "ready:" in text, text
         publish = re.search(r"publishing on ([^,\s]+)", text)[1]
         pulls = re.findall(r"reading zmq-pull:([^,\s]+)", text)
         control = re.search(r"control on ([^,\s]+)", text)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 from contextlib import contextmanager
+from itertools import takewhile
 
 from tests.live import BASE, COMMAND, detected, messages, serving
 
@@ -27,7 +28,8 @@ def watching(*words):
 
 def test_text_shows_events_and_each_change_of_status():
     with watching() as lines:
-        shown = list(iter(lambda: tuple(lines.readline().split()), ("status", "ecg", "lost")))
+        split = (tuple(line.split()) for line in lines)
+        shown = list(takewhile(lambda words: words != ("status", "ecg", "lost"), split))
     assert [int(words[5]) for words in shown if words[0] == "event"] == detected(SIGNAL)
     assert len(set(shown)) >= len(shown) - 1  # The service is waiting before and after.
 

@@ -11,6 +11,7 @@ import pytest
 
 from streamhosd import simulate, wire
 from streamhosd_services.cli import main
+from streamhosd_services.detector.chores import STATUS_SECONDS
 from streamhosd_services.lsl import parse_query
 from streamhosd_services.sources import lsl as lsl_source
 from streamhosd_services.sources.base import Chunk
@@ -69,9 +70,12 @@ def test_a_source_is_killed_and_comes_back_at_another_rate():
         for rate, start, total in [(250, 1000, 10_000), (500, 2000, 30_000)]:
             words = [sys.executable, "-c", DEVICE, name, str(rate), str(start)]
             with subprocess.Popen(words, stdin=subprocess.PIPE) as device:
-                listener.status(name, rate=rate, condition=lambda status: status["events"] > 20)
-                listener.end_of(total, name)
-                device.kill()
+                try:
+                    last_sample = listener.status(name, rate=rate, samples=total)
+                finally:
+                    device.kill()
+            # Time is counted in statuses, which a busy machine makes fewer and not more.
+            assert listener.end_of(total, name)["seq"] - last_sample["seq"] <= 3 / STATUS_SECONDS
     assert_good(listener.events("time", name), 2000 + simulate.ecg(40, 500).samples / 500, 2020)
 
 
