@@ -39,7 +39,7 @@ class Producer:
     ) -> None:
         self.stream = wire.check_name(stream)
         self.rate = wire.check_rate(float(rate))
-        texts = {"labels": labels, "units": units}
+        texts = {"labels": _as_list(labels), "units": _as_list(units)}
         self._texts = {key: [*map(wire.printable, text)] for key, text in texts.items() if text}
         self._seq = 0
         self._channels = 0

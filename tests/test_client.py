@@ -46,6 +46,15 @@ def test_a_chunk_above_the_limit_is_sent_in_parts(sockets):
     assert (last.seq, last.end) == (3, True)
 
 
+def test_labels_may_be_one_text_or_an_array(sockets):
+    service = sockets.bind(zmq.PULL, ANY_PORT, rcvtimeo=30_000)
+    for labels, expected in [("II", ["II"]), (np.array(["I", "II"]), ["I", "II"])]:
+        with Producer(bound_endpoint(service), "ecg", 250, labels=labels) as producer:
+            producer.send(np.zeros((1, len(expected))))
+        first, _ = (wire.decode_samples(service.recv_multipart()) for _ in range(2))
+        assert first.labels == expected
+
+
 def test_without_a_service_the_client_gives_up_and_says_so(tmp_path):
     nobody = f"ipc://{tmp_path}/s"
     with Producer(nobody, "ecg", 250, timeout=0.05) as producer:
