@@ -22,7 +22,7 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "max_delay": 1.0,
     },
     "ppg": {"band": (0.5, 10.0), "window": 2.0, "refractory": 0.3, "max_delay": 0.8},
-    "eeg-blink": {"band": (0.5, 12.0), "window": 1.2, "refractory": 0.18, "max_delay": 0.6},
+    "eeg-blink": {"band": (0.5, 12.0), "window": 1.2, "refractory": 0.15, "max_delay": 0.6},
     "spikes": {
         "band": (300.0, 5000.0),
         "window": 0.005,

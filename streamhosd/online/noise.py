@@ -104,19 +104,20 @@ def fit_whitener(noise: Noise, source: int) -> None:
     """
     covariance, gram, column = noise.covariances[source], noise.gram, noise.column
     channels, _, taps = covariance.shape
-    # A young model of many channels has too many unknowns for its data, and is drawn towards white.
+    # Many channels give too many unknowns for a few records, so their coupling is played down.
     seen = min(noise.histories[source].records, _YOUNG_RECORDS) * noise.record.shape[1]
-    ridge = _RIDGE + _SHRINKAGE * ((len(gram) - taps) / (seen + 1)) ** 2
+    coupling = 1 / (1 + _SHRINKAGE * ((len(gram) - taps) / (seen + 1)) ** 2)
     for tap in range(taps):
         for i in range(channels):
             row = tap * channels + i
             for earlier in range(tap + 1):
                 for j in range(channels if earlier < tap else i):
                     other = earlier * channels + j
-                    rest = covariance[i, j, tap - earlier] - dot(gram[row, :other], gram[other])
+                    rest = covariance[i, j, tap - earlier] * (1.0 if i == j else coupling)
+                    rest -= dot(gram[row, :other], gram[other])
                     gram[row, other] = rest * gram[other, other]
             power = covariance[i, i, 0]
-            rest = power * (1 + ridge) + noise.floors[i] - dot(gram[row, :row], gram[row])
+            rest = power * (1 + _RIDGE) + noise.floors[i] - dot(gram[row, :row], gram[row])
             gram[row, row] = 1 / math.sqrt(rest) if rest > TINY else 0.0  # Kept as its inverse.
     for i in range(channels):
         fill(column, 0.0)
