@@ -157,6 +157,7 @@ def other_signals():
             ]
         )
     shared, turning, units = signals.shared_noise(), signals.complex_transient(), signals.spikes()
+    blinks, cap = signals.recorded_blinks(), signals.beats_on_channels(signals.TWO_OF_32, 0, 0.15)
     alone = max(shared.score(live(shared.channel(index))).f1 for index in range(2))
     parts = (turning._replace(signal=part) for part in (turning.signal.real, turning.signal.imag))
     best_part = max(turning.score(live(part)).f1 for part in parts)
@@ -164,7 +165,8 @@ def other_signals():
     for name, case, settings, remark in (
         *((kind, case, {"preset": "ppg"}, "") for kind, case in signals.pulses().items()),
         ("Pulse with a second hump of 0.8", signals.two_humped_pulse(), {"preset": "ppg"}, ""),
-        ("Recorded blinks", signals.recorded_blinks(), {"preset": "eeg-blink"}, ""),
+        ("Recorded blinks, one channel", blinks.leads(1), {"preset": "eeg-blink"}, ""),
+        ("Recorded blinks, all eight", blinks, {"preset": "eeg-blink"}, ""),
         ("Blinks every 5 to 20 s", signals.rare_blinks(), {"preset": "eeg-blink"}, ""),
         (
             "Spikes of three units",
@@ -174,6 +176,7 @@ def other_signals():
         ),
         ("Transient of random sign", signals.random_signs(), {"order": 4}, ""),
         ("Two channels, shared noise", shared, {}, f"best channel alone {alone:.3f}"),
+        ("Beats on 2 of 32 channels", cap, {}, ""),
         ("Complex transient", turning, {}, f"best real part alone {best_part:.3f}"),
     ):
         counts = case.score(live(case, **settings))

@@ -17,6 +17,8 @@ COLOURS = {
     "10 Hz rhythm": lambda hertz: 1 / np.hypot(hertz - 10, 1.5),
 }
 
+TWO_OF_32 = [1, 0.5] + [0] * 30
+
 UNITS = (
     ((0, 0.00012, -1), (0.0004, 0.00025, 0.35)),
     ((-0.0002, 0.0001, 0.25), (0, 0.0001, -0.7), (0.0003, 0.00015, 0.45)),
@@ -127,18 +129,18 @@ def pulses():
     return cases
 
 
-def _frontal_eeg():
-    recording = open_recording(folder("formats") / "text" / "openbci_v6.txt", channels=["0", "1"])
-    return recording.read()
+def _eeg():
+    return open_recording(folder("formats") / "text" / "openbci_v6.txt").read()
 
 
 def recorded_blinks():
-    """Two frontal channels, 30 s. Blinks are model-labelled: deep troughs of the 1-10 Hz band.
+    """Eight channels, 30 s. Blinks are model-labelled: deep frontal troughs in the 1-10 Hz band.
 
     Scoring starts after the first seven, from which the detector has to learn.
     """
-    eeg = _frontal_eeg()
-    slow = sp.sosfiltfilt(sp.butter(2, (1, 10), "band", fs=250, output="sos"), eeg.mean(axis=1))
+    eeg = _eeg()
+    frontal = eeg[:, :2].mean(axis=1)
+    slow = sp.sosfiltfilt(sp.butter(2, (1, 10), "band", fs=250, output="sos"), frontal)
     troughs = sp.find_peaks(-slow, prominence=130, width=(5, 40))[0]
     return _case(eeg, 250.0, troughs, 10, 0.15, end=29)
 
@@ -146,7 +148,7 @@ def recorded_blinks():
 def rare_blinks(seed=0):
     """One recorded blink, every 5 to 20 s, on 10 minutes of noise with the quiet EEG's spectrum."""
     rng, band = np.random.default_rng(seed), sp.butter(3, (0.3, 30), "band", fs=250, output="sos")
-    eeg = sp.sosfiltfilt(band, _frontal_eeg()[:, 0])
+    eeg = sp.sosfiltfilt(band, _eeg()[:, 0])
     hertz, power = sp.welch(eeg[4625:6000], 250)
     gain = np.sqrt(125 * np.interp(np.fft.rfftfreq(150_000, 1 / 250), hertz, power))
     signal = np.fft.irfft(np.fft.rfft(rng.standard_normal(150_000)) * gain)

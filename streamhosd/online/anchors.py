@@ -2,11 +2,14 @@
 
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
+from streamhosd.online.noise import decorrelate
 from streamhosd.online.vectors import add_scaled, fill, vertex
 
 SPREAD = 5
 """No anchor lies closer than this to an end of the waveform."""
 _CLEARER = 2.0
+_CANCELLED = 0.2
+"""A peak of which mixing leaves less than this share was noise."""
 
 
 @kernel
@@ -19,11 +22,11 @@ def measure_sharpness(waveform: Floats, whitener: Floats, scratch: Floats, profi
     contrast = _sharpness(waveform, profile[0])
     if len(waveform) == 1:
         return
-    for i in range(len(waveform)):
-        fill(scratch[i], 0.0)
-        for j in range(len(waveform)):
-            add_scaled(scratch[i], whitener[i, j, -1], waveform[j])
-    if _sharpness(scratch, profile[1]) > _CLEARER * contrast:
+    decorrelate(whitener, waveform, 0, scratch)
+    mixed_contrast, last = _sharpness(scratch, profile[1]), profile.shape[1] - 2
+    plain_peak = profile[1, round(sharpest(profile[0], 1, last))]
+    cancels = plain_peak < _CANCELLED * profile[1, round(sharpest(profile[1], 1, last))]
+    if mixed_contrast > (1.0 if cancels else _CLEARER) * contrast:
         fill(profile[0], 0.0)
         add_scaled(profile[0], 1.0, profile[1])
 

@@ -69,12 +69,13 @@ def _learn_stages(state: State, start: int) -> None:
         if not stage.active:
             continue
         follow_calm(plan, stage)
+        whitener = state.noise.whiteners[source]
         delay, sign, interval = -1.0, 1.0, state.rhythm.paces[source].interval
         for number in range(counts.learned_events, decided):
             event = log[number % len(log)]
             if event.stage == index and first <= event.anchor < first + plan.hop:
                 cut_snippet(plan, state.ring.signals[source], event.anchor - origin, bank.snippet)
-                weight = learn_waveform(plan, bank, index, event.amplitude, interval)
+                weight = learn_waveform(plan, bank, index, whitener, event.amplitude, interval)
                 sure = trust_of(stage) * min(1.0, event.score / _SURE_SCORE) ** 4
                 credit(plan, bank, index, weight * sure)
                 if weight > 0.5:
@@ -84,7 +85,7 @@ def _learn_stages(state: State, start: int) -> None:
         if delay >= 0 or not plan.gate:  # Eq. 101
             _learn_spectra(state, index, start - origin, delay, sign)
         if delay >= 0 and (stage.records < _SETTLED_RECORDS or stage.records % 4 == 0):
-            offset = hold_anchor(plan, bank, index, state.noise.whiteners[source])
+            offset = hold_anchor(plan, bank, index, whitener)
             if offset:
                 learner = state.learner
                 shift(learner.fourier, learner.delay_filters[stage.spectra], float(offset))
@@ -133,8 +134,7 @@ def _search(state: State, column: int) -> bool:
     progress.last_tower -= plan.hop
     if power < _PREDICTABLE:
         return False
-    whitener = state.noise.whiteners[source]
-    explore(plan, state.search, state.learner, whitener, signals[source], column)
+    explore(plan, state.search, state.learner, state.noise, signals[source], column)
     discount_unrest(plan, state.bank, progress)
     if not is_significant(progress, any_known):
         return False

@@ -14,7 +14,7 @@ from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.plan import Plan
 from streamhosd.online.structs import Struct, Table, make_table
-from streamhosd.online.vectors import TINY, add_scaled, dot, fill
+from streamhosd.online.vectors import TINY, add_scaled, blend, dot, fill
 
 _LOUDEST = 6.0
 """One record counts with at most this many times the model's power."""
@@ -24,6 +24,8 @@ _QUIET_RECORDS = 4
 _RIDGE = 1e-5
 _SHRINKAGE = 6.0
 _YOUNG_RECORDS = 16
+_PROMINENT = 2.0
+"""One of many channels counts half if it has this many times the energy of noise."""
 
 
 class History(Struct):
@@ -139,18 +141,49 @@ def whiten(whitener: Floats, channel: int, signal: Floats, start: int, out: Floa
 
 
 @kernel
-def match(noise: Noise, source: int, waveform: Floats, start: int, taps: Floats) -> None:
-    """Fill `taps` with the filter matched to `waveform`, from its column `start` on."""
+def decorrelate(whitener: Floats, signal: Floats, start: int, out: Floats) -> None:
+    """Like `whiten`, between channels only: shared noise cancels, and shapes stay as they are."""
+    for i in range(len(signal)):
+        fill(out[i], 0.0)
+        for j in range(len(signal)):
+            add_scaled(out[i], whitener[i, j, -1], signal[j, start:])
+
+
+@kernel
+def prominence(energy: float, noise_energy: float, channels: int) -> float:
+    """Weigh a channel from 0 to 1, since many of noise alone would drown a few with the feature."""
+    bar = _PROMINENT * noise_energy * (1 - 1 / channels)
+    if energy >= 50 * bar:
+        return 1.0
+    ratio: float = (energy / bar) ** 4
+    return ratio / (1 + ratio)
+
+
+@kernel
+def match(
+    noise: Noise, source: int, waveform: Floats, start: int, averaged: float, taps: Floats
+) -> float:
+    """Fill `taps` with the filter matched to `waveform`, from its column `start` on.
+
+    The waveform is the mean of `averaged` events, and still holds noise. Return how much of the
+    filter's answer to it is due to the noise that further channels add.
+    """
     whitener = noise.whiteners[source]
     channels, lags = len(whitener), whitener.shape[2] - 1
     white = noise.record[0, : taps.shape[1] - lags]
     for j in range(channels):
         fill(taps[j], 0.0)
+    leftover, total, most = len(white) / averaged, 0.0, TINY
     for i in range(channels):
         whiten(whitener, i, waveform, start + lags, white)
+        weight = prominence(dot(white, white), leftover, channels)
+        total, most = total + weight, max(most, weight)
         for j in range(channels):
             for tap in range(lags + 1):
-                add_scaled(taps[j, tap : tap + len(white)], whitener[i, j, tap], white)
+                add_scaled(taps[j, tap : tap + len(white)], weight * whitener[i, j, tap], white)
+    for row in taps:
+        blend(row, 1 / most, 0.0, row)
+    return leftover * total / most * (1 - 1 / channels)
 
 
 @kernel

@@ -23,11 +23,13 @@ from streamhosd.online.evidence import (
     steady_evidence,
 )
 from streamhosd.online.learner import Learner, apply_filter, forget, highest, learn_record, mix
-from streamhosd.online.noise import whiten
+from streamhosd.online.noise import Noise
 from streamhosd.online.plan import Plan
 from streamhosd.online.shapes import correlation, overlap
+from streamhosd.online.stages import source_of
 from streamhosd.online.structs import Struct, Table, make_table
-from streamhosd.online.vectors import TINY, blend, dot, fill, vertex
+from streamhosd.online.towers import compare, loudest
+from streamhosd.online.vectors import TINY, blend, fill, vertex
 from streamhosd.online.waveforms import cut_snippet
 from streamhosd.spectra.fourier import shift
 
@@ -114,13 +116,14 @@ def start_over(search: Search, learner: Learner) -> None:
 
 @step
 def explore(
-    plan: Plan, search: Search, learner: Learner, whitener: Floats, signal: Floats, start: int
+    plan: Plan, search: Search, learner: Learner, noise: Noise, signal: Floats, start: int
 ) -> None:
     """Learn from the learner's record. Waveforms are cut from `signal`, where it has `start`."""
     progress, which = search.progress[0], search.progress[0].spectra
     progress.records += 1
+    whitener = noise.whiteners[source_of(plan, plan.stages)]
     usual, power = learner.loudness[which].usual, learner.loudness[which].latest
-    tower, excess = _loudest(learner.record)
+    tower, excess = loudest(learner.record, noise.taper, power)
     # What the whitener leaves correlated has fewer degrees of freedom, and taller peaks by chance.
     towering = _TOWERING * (1 + 4 * learner.loudness[which].correlation ** 4)
     output = learner.record[0]
@@ -135,12 +138,13 @@ def explore(
         delay = peak + vertex(output[peak - 1], output[peak], output[(peak + 1) % plan.window])
     weight = holds_pattern(evidence)
 
-    stands_out = excess * plan.window > towering and progress.records > _FIRST_RECORDS
+    stands_out = excess > towering and progress.records > _FIRST_RECORDS
     if stands_out and tower - progress.last_tower > plan.core:
         progress.last_tower = tower
         cut_snippet(plan, signal, float(start + tower), search.snippet)
-        likeness, energy, offset = _compare(plan, search, whitener)
-        background = plan.channels * (2 * plan.core + 1) * usual
+        likeness, offset, energy, background = compare(
+            plan, whitener, search.snippet, search.waveform, usual, search.white
+        )
         explained = likeness**2 * energy
         if explained > max(towering * usual, _EXPLAINED * (energy - background)):
             evidence, weight = _REPEAT, 1.0
@@ -169,45 +173,6 @@ def explore(
 
 
 @kernel
-def _loudest(record: Singles) -> tuple[int, float]:
-    """Return where in its middle half the record is loudest, and the excess energy there."""
-    channels, window = record.shape
-    best, most = window // 2, 0.0
-    for t in range(window // 4, window - window // 4):
-        energy = 0.0
-        for channel in range(channels):
-            row = record[channel, t - 2 :]
-            energy += row[0] ** 2 + row[1] ** 2 + 1.2 * row[2] ** 2 + row[3] ** 2 + row[4] ** 2
-        if energy > most:
-            best, most = t, energy
-    taper = math.sin(math.pi * (best + 0.5) / window) ** 4 * 8 / 3
-    return best, most / taper - (5.2 * channels + 6 * math.sqrt(channels - 1)) / window
-
-
-@kernel
-def _compare(plan: Plan, search: Search, whitener: Floats) -> tuple[float, float, int]:
-    """Return the whitened snippet's correlation with the waveform, energy and best offset."""
-    new, known, slack = search.white[0], search.white[1], plan.core // 2
-    for channel in range(plan.channels):
-        whiten(whitener, channel, search.snippet, plan.before - plan.core - slack, new[channel])
-        whiten(whitener, channel, search.waveform, plan.before - plan.core, known[channel])
-    length = 2 * plan.core + 1
-    best, best_offset = 0.0, 0
-    for offset in range(2 * slack + 1):
-        common = 0.0
-        for channel in range(plan.channels):
-            common += dot(new[channel, offset : offset + length], known[channel])
-        if (abs(common) if plan.order == 4 else common) > abs(best):
-            best, best_offset = common, offset
-    energy = known_energy = 0.0
-    for channel in range(plan.channels):
-        part = new[channel, best_offset : best_offset + length]
-        energy += dot(part, part)
-        known_energy += dot(known[channel, :length], known[channel])
-    return best / (math.sqrt(energy * known_energy) + TINY), energy, best_offset - slack
-
-
-@kernel
 def _average(plan: Plan, search: Search, whitener: Floats, sign: float, weight: float) -> None:
     """Eq. 95, on snippets of equal size so that none outweighs the rest."""
     progress, snippet, waveform = search.progress[0], search.snippet, search.waveform
@@ -220,7 +185,8 @@ def _average(plan: Plan, search: Search, whitener: Floats, sign: float, weight: 
     recent = min(2 * rate, 1.0)
     fit = sign * correlation(snippet, start, waveform, start, length)
     progress.fit += recent * (fit - progress.fit)
-    progress.likeness += recent * (abs(_compare(plan, search, whitener)[0]) - progress.likeness)
+    likeness = compare(plan, whitener, snippet, waveform, 0.0, search.white).likeness
+    progress.likeness += recent * (abs(likeness) - progress.likeness)
     progress.log_size += recent * (math.log(size) - progress.log_size)
     for channel in range(plan.channels):
         blend(waveform[channel], 1 - rate, sign * rate / size, snippet[channel])

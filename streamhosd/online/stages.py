@@ -76,6 +76,7 @@ class Stages(NamedTuple):
     """Scratch, as are the rest."""
     profile: Floats
     padded: Floats
+    cores: Floats
 
 
 def make_stages(plan: Plan) -> Stages:
@@ -90,6 +91,7 @@ def make_stages(plan: Plan) -> Stages:
         np.zeros((plan.channels, plan.window)),
         np.zeros((2, plan.window)),
         np.zeros(plan.window + 4 * REACH),
+        np.zeros((2, plan.channels, 2 * plan.core + 1)),
     )
 
 

@@ -35,6 +35,7 @@ _NOT_STORED = {
         "search.white",
         "bank.snippet",
         "bank.padded",
+        "bank.cores",
         "known.stretch",
         "known.white_stretch",
         "known.white_mean",

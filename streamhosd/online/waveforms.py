@@ -5,6 +5,7 @@ import math
 from streamhosd.arrays import Floats
 from streamhosd.compiled import kernel
 from streamhosd.online.anchors import measure_sharpness, move_earlier, sharpest
+from streamhosd.online.noise import decorrelate
 from streamhosd.online.plan import REACH, Plan
 from streamhosd.online.ring import Ring, read
 from streamhosd.online.shapes import overlap
@@ -30,7 +31,7 @@ def cut_snippet(plan: Plan, signal: Floats, column: float, snippet: Floats) -> N
 
 @kernel
 def learn_waveform(
-    plan: Plan, bank: Stages, index: int, amplitude: float, interval: float
+    plan: Plan, bank: Stages, index: int, whitener: Floats, amplitude: float, interval: float
 ) -> float:
     """Average the bank's snippet into the waveform, and return how much it counted.
 
@@ -41,13 +42,16 @@ def learn_waveform(
     for channel in range(plan.channels):
         if not bank.live[channel]:
             blend(snippet[channel], 0.0, amplitude, waveform[channel])
-    start, length = plan.before - plan.core, 2 * plan.core + 1
-    common = overlap(snippet, start, waveform, start, length)
-    gain = common / (overlap(waveform, start, waveform, start, length) + TINY)
+    # Otherwise those events would fit best whose shared noise is like that left in the waveform.
+    new, known, length = bank.cores[0], bank.cores[1], 2 * plan.core + 1
+    decorrelate(whitener, snippet, plan.before - plan.core, new)
+    decorrelate(whitener, waveform, plan.before - plan.core, known)
+    common = overlap(new, 0, known, 0, length)
+    gain = common / (overlap(known, 0, known, 0, length) + TINY)
     if plan.order == 3 and not (gain > 0 and amplitude > 0):
         stage.recent_misfit *= (_MOST_MISFIT / stage.recent_misfit) ** _RECENT
         return 0.0
-    energy = overlap(snippet, start, snippet, start, length)
+    energy = overlap(new, 0, new, 0, length)
     misfit = clip(energy / (gain * common + TINY) - 1, 1e-3, _MOST_MISFIT)
     weight = min(1.0, _TOLERANCE * max(stage.misfit, _LEAST_MISFIT) / misfit) ** 2
     weight *= min(1.0, _TOLERANCE * stage.level / (abs(gain) + TINY)) ** 2

@@ -33,6 +33,11 @@ def innovations(covariance, signals):
     return linalg.solve(root, np.transpose(errors))
 
 
+def prominence(relative_energies):
+    bar = 2 * (1 - 1 / len(relative_energies))
+    return relative_energies**4 / (relative_energies**4 + bar**4)
+
+
 def slopes(waveform):
     return (waveform[:, 2:] - waveform[:, :-2]).ravel()
 

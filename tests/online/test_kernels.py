@@ -41,9 +41,9 @@ def fit_noise(state, rng):
         noise.observe(model, 0, coloured(np.random.default_rng(1), plan.channels, 120), 0, 0.1)
     model.floors[:] = rng.uniform(0.1, 0.2, plan.channels)
     noise.fit_whitener(model, 0)
-    ridge = 1e-5 + 6 * ((plan.channels - 1) * (plan.lags + 1) / (16 * 120 + 1)) ** 2
-    covariance = model.covariances[0].copy()
-    covariance[:, :, 0] += np.diag(model.floors + ridge * np.diag(covariance[:, :, 0]))
+    shrinkage = 6 * ((plan.channels - 1) * (plan.lags + 1) / (16 * 120 + 1)) ** 2
+    covariance = model.covariances[0] / (1 + shrinkage * (1 - np.eye(plan.channels))[:, :, None])
+    covariance[:, :, 0] += np.diag(model.floors + 1e-5 * np.diag(covariance[:, :, 0]))
     return covariance
 
 
@@ -97,11 +97,31 @@ def test_whitener(state, rng):
 def test_matched_filter_is_the_inner_product_after_whitening(state, rng):
     plan, covariance = state.plan[0], fit_noise(state, rng)
     waveform, signal = rng.standard_normal((2, plan.channels, plan.taps))
-    noise.match(state.noise, 0, waveform, 0, state.bank.filters[0])
+    noise.match(state.noise, 0, waveform, 0, np.inf, state.bank.filters[0])
     expected = np.sum(
         naive.innovations(covariance, waveform) * naive.innovations(covariance, signal)
     )
     assert filters.apply(state.bank.filters[0], signal, plan.taps - 1) == pytest.approx(expected)
+
+
+def test_a_young_filter_weighs_channels_by_their_prominence(state, rng):
+    plan, covariance = state.plan[0], fit_noise(state, rng)
+    waveform, signal = rng.standard_normal((2, plan.channels, plan.taps))
+    white = naive.innovations(covariance, waveform)
+    averaged = 1 / np.mean(white**2)
+    weights = naive.prominence(np.mean(white**2, axis=1) * averaged)
+    noise.match(state.noise, 0, waveform, 0, averaged, state.bank.filters[0])
+    expected = weights @ np.sum(white * naive.innovations(covariance, signal), axis=1)
+    output = filters.apply(state.bank.filters[0], signal, plan.taps - 1)
+    assert output == pytest.approx(expected / weights.max())
+
+
+def test_decorrelation(state, rng):
+    fit_noise(state, rng)
+    whitener, signal = state.noise.whiteners[0], rng.standard_normal((state.plan[0].channels, 30))
+    out = np.empty((len(signal), 20))
+    noise.decorrelate(whitener, signal, 4, out)
+    assert_allclose(out, whitener[:, :, -1] @ signal[:, 4:24])
 
 
 def test_shape_measures(state, rng):
@@ -129,7 +149,8 @@ def test_running_waveform(state):
     plan, bank, stage = state.plan[0], state.bank, state.bank.stages[0]
     bank.waveforms[0], bank.snippet[:] = bump(plan), 1.2 * bump(plan, 0.1)
     stage.weight, stage.level, stage.misfit, stage.recent_misfit = 1e6, 1.0, 0.01, 0.01
-    assert learn_waveform(plan, bank, 0, 1.2, 2.0 * plan.hop) == 1
+    whitener = np.eye(plan.channels)[:, :, None].copy()
+    assert learn_waveform(plan, bank, 0, whitener, 1.2, 2.0 * plan.hop) == 1
     rate = 2 * plan.filter_rate
     assert_allclose(bank.waveforms[0], (1 - rate) * bump(plan) + rate * 1.2 * bump(plan, 0.1))
 

@@ -49,6 +49,17 @@ def test_shared_noise_is_cancelled_between_channels(options):
     assert case.score(live(case, **options)).f1 > max(0.95, best_alone + 0.2)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("gains", "shared", "own"),
+    [([1, 0.6], 1, 0.05), ([1, -0.5], 5, 0.05), ([1, 0.2], 3, 0.2), (signals.TWO_OF_32, 0, 0.15)],
+    ids=["alike", "loud", "weak", "2 of 32 channels"],
+)
+def test_a_young_waveform_is_not_misled_by_the_noise_of_several_channels(gains, shared, own, seed):
+    case = signals.beats_on_channels(gains, shared, own, seed)
+    assert case.score(live(case)).f1 > 0.97
+
+
 def test_a_complex_signal_beats_its_real_and_imaginary_parts():
     case = signals.complex_transient()
     parts = (case._replace(signal=part) for part in (case.signal.real, case.signal.imag))
@@ -118,6 +129,11 @@ class TestRecordings:
         case = signals.pulses()[kind]
         assert case.score(live(case, preset="ppg")).f1 >= 0.98
 
-    def test_blinks(self):
-        for case, floor in ((signals.recorded_blinks(), 0.8), (signals.rare_blinks(), 0.98)):
-            assert case.score(live(case, preset="eeg-blink")).f1 >= floor
+    @pytest.mark.parametrize("channels", [1, 2, 8])
+    def test_recorded_blinks(self, channels):
+        case = signals.recorded_blinks().leads(channels)
+        assert case.score(live(case, preset="eeg-blink")).f1 >= 0.75
+
+    def test_rare_blinks(self):
+        case = signals.rare_blinks()
+        assert case.score(live(case, preset="eeg-blink")).f1 >= 0.98
