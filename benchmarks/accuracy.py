@@ -165,8 +165,10 @@ def other_signals():
     for name, case, settings, remark in (
         *((kind, case, {"preset": "ppg"}, "") for kind, case in signals.pulses().items()),
         ("Pulse with a second hump of 0.8", signals.two_humped_pulse(), {"preset": "ppg"}, ""),
-        ("Recorded blinks, one channel", blinks.leads(1), {"preset": "eeg-blink"}, ""),
-        ("Recorded blinks, all eight", blinks, {"preset": "eeg-blink"}, ""),
+        *(
+            (f"Recorded blinks, {n} of 8 channels", blinks.leads(n), {"preset": "eeg-blink"}, "")
+            for n in (1, 2, 8)
+        ),
         ("Blinks every 5 to 20 s", signals.rare_blinks(), {"preset": "eeg-blink"}, ""),
         (
             "Spikes of three units",

@@ -132,7 +132,9 @@ class TestRecordings:
     @pytest.mark.parametrize("channels", [1, 2, 8])
     def test_recorded_blinks(self, channels):
         case = signals.recorded_blinks().leads(channels)
-        assert case.score(live(case, preset="eeg-blink")).f1 >= 0.75
+        counts = case.score(live(case, preset="eeg-blink"))
+        assert counts.misses <= 2 < counts.hits
+        assert counts.false_alarms <= 2
 
     def test_rare_blinks(self):
         case = signals.rare_blinks()
