@@ -256,6 +256,4 @@ def _is_a(value: object, kind: type) -> bool:
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache. One compilation serves all settings."""
     detector = Detector(rate=120.0)
-    detector.flush()
-    detector.model()
-    detector.state  # noqa: B018
+    _ = detector.flush().residual, detector.model(), detector.state

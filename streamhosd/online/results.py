@@ -8,8 +8,7 @@ import numpy as np
 
 from streamhosd.arrays import Floats, Signal
 from streamhosd.events import Event
-from streamhosd.online.plan import REACH
-from streamhosd.online.ring import SINC
+from streamhosd.online.ring import upsample
 
 
 class Rows(NamedTuple):
@@ -67,12 +66,9 @@ class Output:
     @cached_property
     def _at_input_rate(self) -> Floats:
         rows = self._rows
-        whole, part = np.divmod(rows.first + np.arange(rows.length), rows.decimation)
-        weights = SINC[np.rint(part * (len(SINC) - 1) / rows.decimation).astype(np.intp)]
-        result = np.zeros((len(rows.settled), rows.length))
-        for tap in range(2 * REACH):
-            result += weights[:, tap] * rows.settled[:, whole + 1 - REACH + tap]
-        return np.ascontiguousarray(result.T)
+        result = np.empty((rows.length, len(rows.settled)))
+        upsample(rows.settled, rows.first, rows.decimation, result)
+        return result
 
 
 class ComponentModel(NamedTuple):

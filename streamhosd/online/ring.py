@@ -25,7 +25,7 @@ def _sinc_table() -> Floats:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-SINC = _sinc_table()
+_SINC = _sinc_table()
 """(phases + 1, 2 REACH): weights for the samples around each fraction from 0 to 1."""
 
 
@@ -88,7 +88,20 @@ def _drop(row: Floats, count: int) -> None:
 def read(row: Floats, start: float, out: Floats) -> None:
     """Fill `out` from `row`, beginning at the fractional column `start`."""
     whole = math.floor(start)
-    weights = SINC[round((start - whole) * _PHASES)]
+    weights = _SINC[round((start - whole) * _PHASES)]
     fill(out, 0.0)
     for tap in range(2 * REACH):
         add_scaled(out, weights[tap], row[whole + 1 - REACH + tap :])
+
+
+@kernel
+def upsample(rows: Floats, first: int, factor: int, out: Floats) -> None:
+    """Fill the columns of `out` from `rows` at `factor` times their rate, from place `first` on."""
+    for t in range(len(out)):
+        whole, part = divmod(first + t, factor)
+        weights = _SINC[round(part * _PHASES / factor)]
+        for index in range(len(rows)):
+            samples, value = rows[index, whole + 1 - REACH :], 0.0
+            for tap in range(2 * REACH):
+                value += weights[tap] * samples[tap]
+            out[t, index] = value

@@ -84,6 +84,14 @@ def test_running_covariance(state, rng):
     assert_allclose(state.noise.covariances[0], 0.3 * first + 0.7 * second)
 
 
+@pytest.mark.parametrize("factor", [1, 3, 100])
+def test_upsampling(factor):
+    out = np.empty((50 * factor, 2))
+    ring.upsample(np.sin(np.outer([1, 0.3], np.arange(100))), 10 * factor + 1, factor, out)
+    places = 10 + np.arange(1, len(out) + 1) / factor
+    assert_allclose(out, np.sin(np.outer(places, [1, 0.3])), atol=0.02)
+
+
 def test_whitener(state, rng):
     plan, covariance = state.plan[0], fit_noise(state, rng)
     signal, out = rng.standard_normal((plan.channels, 62)), np.empty((plan.channels, 50))
