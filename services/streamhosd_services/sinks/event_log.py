@@ -16,6 +16,7 @@ from streamhosd.events import Event
 from streamhosd_services.notices import Notices
 
 _COLUMNS = (*Event._fields, "stream", "run", "seq")
+_CSV_HEADER = ",".join(_COLUMNS).encode()
 _CSV_ROW = ",".join(f"%({column})s" for column in _COLUMNS) + "\n"
 _SYNC_SECONDS = 1.0
 _MOST_UNWRITTEN_BYTES = 16 * 2**20
@@ -31,9 +32,9 @@ class EventLog:
         self._path = path
         self._notices = notices
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = path.open("a+b", buffering=0)
         self._is_csv = path.suffix.lower() == ".csv"
         self._unwritten = bytearray(self._opening())
+        self._file = path.open("ab", buffering=0)
         self.is_failing = False
         self.append()
         self._closing = threading.Event()
@@ -63,10 +64,14 @@ class EventLog:
 
     def _opening(self) -> bytes:
         if not self._path.is_file() or not self._path.stat().st_size:
-            return f"{','.join(_COLUMNS)}\n".encode() if self._is_csv else b""
-        # A line that a full disk or a power cut tore off must not spoil the next one.
-        self._file.seek(-1, os.SEEK_END)
-        return b"" if self._file.read(1) == b"\n" else b"\n"
+            return _CSV_HEADER + b"\n" if self._is_csv else b""
+        with self._path.open("rb") as file:
+            first_line = file.readline(2 * len(_CSV_HEADER)).rstrip()
+            if not (first_line == _CSV_HEADER if self._is_csv else first_line.startswith(b"{")):
+                raise ValueError(f"{self._path} exists and is no event log: name another file")
+            # A line that a full disk or a power cut tore off must not spoil the next one.
+            file.seek(-1, os.SEEK_END)
+            return b"" if file.read(1) == b"\n" else b"\n"
 
     def _sync(self) -> None:
         closing = False

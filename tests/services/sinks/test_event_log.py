@@ -2,6 +2,8 @@ import csv
 import json
 import resource
 
+import pytest
+
 from streamhosd_services.notices import Notices
 from streamhosd_services.sinks.event_log import EventLog
 from tests.live import BASE, detected, messages, serving
@@ -34,6 +36,15 @@ def test_csv_has_one_header_and_names_as_text_even_with_no_subscriber(tmp_path):
     rows = list(csv.DictReader(path.read_text().splitlines()))
     assert [int(row["sample"]) for row in rows] == 2 * detected(SIGNAL)
     assert {row["stream"] for row in rows} == {'\'=1,"2"'}
+
+
+@pytest.mark.parametrize("name", ["events.csv", "events.jsonl"])
+def test_a_file_of_another_kind_is_not_appended_to(tmp_path, name):
+    table = "sample,time,component,label,score,amplitude\n147,0.588,0,0,20.3,1.0"
+    (tmp_path / name).write_text(table)
+    with pytest.raises(ValueError, match="is no event log"):
+        EventLog(tmp_path / name, Notices())
+    assert (tmp_path / name).read_text() == table
 
 
 def test_events_wait_in_memory_while_the_file_cannot_grow(tmp_path):
