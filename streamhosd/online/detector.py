@@ -222,7 +222,9 @@ class Detector:
         if self._is_complex:  # Section A3: a complex channel is two real ones.
             pairs = np.where(np.isfinite(samples), samples, complex(np.nan, np.nan))
             return np.array(pairs, np.complex128, order="C").view(np.float64)
-        return np.array(samples.real, np.float64, order="C")
+        # A needless copy would also hand the GIL to another thread, and wait to get it back.
+        rows = np.asarray(samples.real, np.float64, order="C")
+        return rows if rows.flags.carray else rows.copy()
 
     def _advance(self, raw: Floats, padding: int) -> Output:
         """Run the kernels. They have seen `padding` samples more than the caller has given."""
