@@ -10,7 +10,7 @@ from benchmarks.tables import print_table
 from streamhosd import Detector, simulate
 from tests.live import messages, serving_apart
 
-RATE, CHANNELS, ROUNDS = 1000, 64, 3
+RATE, CHANNELS, ROUNDS = 1000, 64, 7
 
 
 def _replay(folder, threads, sent, count):
@@ -34,22 +34,25 @@ def _replay(folder, threads, sent, count):
 
 
 def _detect(threads, leads):
-    def events_of(lead):
-        detector = Detector(RATE, preset="ecg")
+    def events_of(detector, lead):
         return [detector.process(chunk).events for chunk in lead.reshape(-1, 10 * RATE)]
 
+    detectors = [Detector(RATE, preset="ecg") for _ in leads]
     began = time.perf_counter()
     with ThreadPoolExecutor(threads) as pool:
-        events = list(pool.map(events_of, leads))
+        events = list(pool.map(events_of, detectors, leads))
     return time.perf_counter() - began, events
 
 
 def _compare(name, run, seconds):
-    runs = [[run(threads) for threads in (1, 2)] for _ in range(ROUNDS)]
-    one, two = (min(pair[index][0] for pair in runs) for index in (0, 1))
-    same = all(events == runs[0][0][1] for pair in runs for _, events in pair)
-    speeds = f"{seconds / one:.0f}", f"{seconds / two:.0f}"
-    return [name, *speeds, f"{one / two:.2f}", "yes" if same else "no"]
+    times, same = [], True
+    for _ in range(ROUNDS):
+        (one, events), (two, twins) = run(1), run(2)
+        times.append([one, two])
+        same &= events == twins
+    speeds = (f"{seconds / each:.0f}" for each in np.median(times, axis=0))
+    least, median, most = np.percentile([one / two for one, two in times], [0, 50, 100])
+    return [name, *speeds, f"{median:.2f} ({least:.2f} to {most:.2f})", "yes" if same else "no"]
 
 
 def measure(folder, scale):
@@ -65,7 +68,7 @@ def measure(folder, scale):
         ),
     ]
     print_table(
-        f"{CHANNELS} channels at 1 kHz, in times real time, best of {ROUNDS}",
+        f"{CHANNELS} channels at 1 kHz, in times real time, median of {ROUNDS}",
         ["Path", "One thread", "Two threads", "Ratio", "Same events"],
         rows,
     )
