@@ -9,7 +9,8 @@ Warn = Callable[[str], None]
 Rows = tuple[Signal, Floats | None]
 """Samples x channels, and a stamp in seconds for each row if the file has a clock."""
 
-_VALUES_PER_BLOCK = 2**18
+_VALUES_PER_BLOCK = 2**20
+_ADDED_PER_ROW = 3  # Its time, the gap before it, and its place.
 
 
 class Hints(NamedTuple):
@@ -46,4 +47,4 @@ class Contents(NamedTuple):
 
 def rows_per_block(values_per_row: int) -> int:
     """Rows enough to make the cost of a call negligible, and few enough to fit any memory."""
-    return max(1, _VALUES_PER_BLOCK // max(1, values_per_row))
+    return max(1, _VALUES_PER_BLOCK // (values_per_row + _ADDED_PER_ROW))

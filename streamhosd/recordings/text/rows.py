@@ -36,7 +36,8 @@ class RowReader:
         number, rows = self._layout.start + 1, 0
         with closing(read_lines(path)) as every_line:
             lines = islice(every_line, self._layout.start, None)
-            while batch := list(islice(lines, rows_per_block(self._layout.width + 4))):
+            # As a Python string, a cell takes the room of several numbers.
+            while batch := list(islice(lines, rows_per_block(4 * (self._layout.width + 3)))):
                 table = self._parse_plain(batch)
                 if table is None:
                     table = self._parse_each(batch, number)
