@@ -2,7 +2,7 @@
 
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from streamhosd.events import Event
 from streamhosd.online import storage
 from streamhosd.online.cascade import Found, advance
 from streamhosd.online.plan import REACH, apply_live_settings
-from streamhosd.online.readout import dead_channels, describe, verdict
+from streamhosd.online.readout import Verdict, dead_channels, describe, verdict
 from streamhosd.online.results import ComponentModel, Output, Rows
 from streamhosd.online.rhythm import interrupt
 from streamhosd.online.state import make_state
@@ -80,7 +80,7 @@ class Detector:
         return self._position
 
     @property
-    def state(self) -> Literal["learning", "tracking", "no-pattern", "bad-signal"]:
+    def state(self) -> Verdict:
         return verdict(self._state)
 
     @property
@@ -92,8 +92,10 @@ class Detector:
     @property
     def bad_channels(self) -> tuple[int, ...]:
         """The channels that are missing or constant at present."""
-        dead = dead_channels(self._state).reshape(self._channels, -1).all(axis=1)
-        return tuple(np.flatnonzero(dead).tolist())
+        dead = dead_channels(self._state)
+        if self._is_complex:
+            dead = dead[::2] & dead[1::2]
+        return tuple(dead.nonzero()[0].tolist())
 
     @property
     def frozen(self) -> bool:
@@ -258,4 +260,4 @@ def _is_a(value: object, kind: type) -> bool:
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache. One compilation serves all settings."""
     detector = Detector(rate=120.0)
-    _ = detector.flush().residual, detector.model(), detector.state
+    _ = detector.flush().residual, detector.model(), detector.state, detector.bad_channels

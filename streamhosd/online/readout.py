@@ -1,36 +1,61 @@
 """A detector's state, put into the terms that its users know."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamhosd.compiled import entry, kernel
 from streamhosd.online.admission import has_lapsed
-from streamhosd.online.conditioning import is_dead
+from streamhosd.online.conditioning import Channel, is_dead
 from streamhosd.online.decision import threshold_of
+from streamhosd.online.plan import Plan
 from streamhosd.online.results import ComponentModel, as_complex
+from streamhosd.online.rhythm import Pace
 from streamhosd.online.state import State
+from streamhosd.online.structs import Table
 from streamhosd.spectra.running import bicoherence
+
+Verdict = Literal["learning", "tracking", "no-pattern", "bad-signal"]
+_VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+_LEARNING, _TRACKING, _NO_PATTERN, _BAD_SIGNAL = range(4)
 
 _LEARNING_RECORDS = 60
 """A search that has found nothing in this many records goes on, but reports `no-pattern`."""
 
 
 def dead_channels(state: State) -> NDArray[np.bool_]:
-    plan, channels = state.plan[0], state.conditioner.channels
-    return np.array([is_dead(plan, channels[index]) for index in range(len(channels))])
+    dead = np.empty(len(state.conditioner.channels), np.bool_)
+    _mark_dead(state.plan, state.conditioner.channels, dead)
+    return dead
 
 
-def verdict(state: State) -> Literal["learning", "tracking", "no-pattern", "bad-signal"]:
-    if dead_channels(state).all():
-        return "bad-signal"
-    plan, now = state.plan[0], state.ring.cursor[0].now
-    active = [index for index in range(plan.stages) if state.bank.stages[index].active]
-    for index in active:
-        if not has_lapsed(plan, state.bank.stages[index].last_event, _interval(state, index), now):
-            return "tracking"
+def verdict(state: State) -> Verdict:
+    return _VERDICTS[_judge(state)]
+
+
+# These two are compiled because a service asks each of its detectors for every status.
+@entry
+def _mark_dead(plans: Table[Plan], channels: Table[Channel], dead: NDArray[np.bool_]) -> None:
+    for index in range(len(channels)):
+        dead[index] = is_dead(plans[0], channels[index])
+
+
+@entry
+def _judge(state: State) -> int:
+    plan, channels, now = state.plan[0], state.conditioner.channels, state.ring.cursor[0].now
+    any_alive = any_active = False
+    for index in range(len(channels)):
+        any_alive |= not is_dead(plan, channels[index])
+    if not any_alive:
+        return _BAD_SIGNAL
+    for index in range(plan.stages):
+        stage, interval = state.bank.stages[index], _interval(state.rhythm.paces, index)
+        if stage.active and not has_lapsed(plan, stage.last_event, interval, now):
+            return _TRACKING
+        any_active |= stage.active
     young = state.counts[0].records < _LEARNING_RECORDS
-    return "learning" if young and not active else "no-pattern"
+    return _LEARNING if young and not any_active else _NO_PATTERN
 
 
 def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
@@ -40,7 +65,7 @@ def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
     taps[end - plan.taps : end] = state.bank.filters[index].T
     threshold = 0.0
     if stage.active:
-        threshold = threshold_of(plan, stage, _interval(state, index))
+        threshold = threshold_of(plan, stage, _interval(state.rhythm.paces, index))
     return ComponentModel(
         active=bool(stage.active),
         rate=float(plan.rate),
@@ -54,5 +79,6 @@ def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
     )
 
 
-def _interval(state: State, index: int) -> float:
-    return state.rhythm.paces[index % len(state.rhythm.paces)].interval
+@kernel
+def _interval(paces: Table[Pace], index: int) -> float:
+    return paces[index % len(paces)].interval
