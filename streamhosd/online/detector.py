@@ -92,10 +92,8 @@ class Detector:
     @property
     def bad_channels(self) -> tuple[int, ...]:
         """The channels that are missing or constant at present."""
-        dead = dead_channels(self._state)
-        if self._is_complex:
-            dead = dead[::2] & dead[1::2]
-        return tuple(dead.nonzero()[0].tolist())
+        dead = dead_channels(self._state).reshape(self._channels, -1).all(axis=1)
+        return tuple(np.flatnonzero(dead).tolist())
 
     @property
     def frozen(self) -> bool:

@@ -5,13 +5,13 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from streamhosd.compiled import entry, kernel
+from streamhosd.compiled import entry
 from streamhosd.online.admission import has_lapsed
 from streamhosd.online.conditioning import Channel, is_dead
 from streamhosd.online.decision import threshold_of
 from streamhosd.online.plan import Plan
 from streamhosd.online.results import ComponentModel, as_complex
-from streamhosd.online.rhythm import Pace
+from streamhosd.online.stages import source_of
 from streamhosd.online.state import State
 from streamhosd.online.structs import Table
 from streamhosd.spectra.running import bicoherence
@@ -50,8 +50,8 @@ def _judge(state: State) -> int:
     if not any_alive:
         return _BAD_SIGNAL
     for index in range(plan.stages):
-        stage, interval = state.bank.stages[index], _interval(state.rhythm.paces, index)
-        if stage.active and not has_lapsed(plan, stage.last_event, interval, now):
+        stage, pace = state.bank.stages[index], state.rhythm.paces[source_of(plan, index)]
+        if stage.active and not has_lapsed(plan, stage.last_event, pace.interval, now):
             return _TRACKING
         any_active |= stage.active
     young = state.counts[0].records < _LEARNING_RECORDS
@@ -65,7 +65,7 @@ def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
     taps[end - plan.taps : end] = state.bank.filters[index].T
     threshold = 0.0
     if stage.active:
-        threshold = threshold_of(plan, stage, _interval(state.rhythm.paces, index))
+        threshold = threshold_of(plan, stage, state.rhythm.paces[source_of(plan, index)].interval)
     return ComponentModel(
         active=bool(stage.active),
         rate=float(plan.rate),
@@ -77,8 +77,3 @@ def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
         frequencies=np.arange(learner.domain.bins) * plan.rate / plan.window,
         bicoherence=bicoherence(learner.domain, learner.moments, stage.spectra),
     )
-
-
-@kernel
-def _interval(paces: Table[Pace], index: int) -> float:
-    return paces[index % len(paces)].interval
