@@ -14,8 +14,8 @@ import zmq
 from streamhosd import Detector, scoring, simulate, wire
 from streamhosd.client import Subscriber
 from streamhosd.sockets import Sockets
-from streamhosd_services.detector.config import parse_config
-from streamhosd_services.detector.service import Service
+from streamhosd_services.server.config import parse_config
+from streamhosd_services.server.service import Service
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PULL = f"zmq-pull:{ANY_PORT}"

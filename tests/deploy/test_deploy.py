@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from streamhosd_services.cli import main
-from streamhosd_services.detector.config import load_config
+from streamhosd_services.server.config import load_config
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

@@ -10,7 +10,7 @@ import pytest
 
 from streamhosd import wire
 from streamhosd.client import control
-from streamhosd_services.detector.config import Config, load_config
+from streamhosd_services.server.config import Config, load_config
 from tests.live import BASE, PULL, detected, messages, serving, wait_until
 
 DOCS = Path(__file__).parents[2] / "docs"

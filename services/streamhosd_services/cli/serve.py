@@ -53,7 +53,7 @@ def command(
       zmq-sub:ENDPOINT    connect to a producer's PUB socket
       zmq-pull:ENDPOINT   listen for any number of producers, without loss
     """
-    from streamhosd_services.detector.config import load_config, parse_config
+    from streamhosd_services.server.config import load_config, parse_config
 
     per_stream = settings | _given({"channels": channels, "each_channel": each_channel})
     values = _given(flags) | {"defaults": per_stream}
@@ -62,7 +62,7 @@ def command(
         click.echo(config.model_dump_json(indent=2, exclude_defaults=True))
         return
 
-    from streamhosd_services.detector.service import Service
+    from streamhosd_services.server.service import Service
 
     with Service(config) as service, stop_on_signal(service.stop):
         service.run()

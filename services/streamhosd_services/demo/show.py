@@ -20,9 +20,9 @@ from streamhosd_services.dashboard.history import EventHistory
 from streamhosd_services.dashboard.stream import Stream
 from streamhosd_services.demo.browser import open_in_browser
 from streamhosd_services.demo.terminal import live_view
-from streamhosd_services.detector.config import parse_config
-from streamhosd_services.detector.service import Service
 from streamhosd_services.player import play
+from streamhosd_services.server.config import parse_config
+from streamhosd_services.server.service import Service
 
 _FREE_PORT = "tcp://127.0.0.1:*"
 _REFRESH = 0.1

@@ -11,8 +11,8 @@ import pytest
 
 from streamhosd import simulate, wire
 from streamhosd_services.cli import main
-from streamhosd_services.detector.chores import STATUS_SECONDS
 from streamhosd_services.lsl import parse_query
+from streamhosd_services.server.chores import STATUS_SECONDS
 from streamhosd_services.sources import lsl as lsl_source
 from streamhosd_services.sources.base import Chunk
 from tests.live import (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamhosd import wire
-from streamhosd_services.detector.feed import Feed
-from streamhosd_services.detector.track import Result, Track
+from streamhosd_services.server.feed import Feed
+from streamhosd_services.server.track import Result, Track
 from streamhosd_services.sinks.event_log import EventLog
 from streamhosd_services.sinks.lsl import LslOutlets
 from streamhosd_services.sinks.publisher import Publisher

@@ -8,10 +8,10 @@ import zmq
 
 from streamhosd import wire
 from streamhosd.sockets import Sockets, bound_endpoint
-from streamhosd_services.detector.feed import Feed
-from streamhosd_services.detector.hub import Hub
-from streamhosd_services.detector.reporter import status_of
-from streamhosd_services.detector.track import Track
+from streamhosd_services.server.feed import Feed
+from streamhosd_services.server.hub import Hub
+from streamhosd_services.server.reporter import status_of
+from streamhosd_services.server.track import Track
 
 log = logging.getLogger(__name__)
 

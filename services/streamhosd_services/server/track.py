@@ -9,7 +9,7 @@ import numpy as np
 from streamhosd.events import Event
 from streamhosd.online.detector import Detector
 from streamhosd.online.results import Output
-from streamhosd_services.detector.event_rate import EventRate
+from streamhosd_services.server.event_rate import EventRate
 from streamhosd_services.sources.base import Rows
 
 _MOST_PREVIEWED = 64

@@ -11,10 +11,10 @@ import numpy as np
 from streamhosd import wire
 from streamhosd.channels import list_channels, select_channels
 from streamhosd.online.detector import Detector
-from streamhosd_services.detector.config import StreamOptions
-from streamhosd_services.detector.lag import Lag
-from streamhosd_services.detector.track import Block, Tally, Track
 from streamhosd_services.notices import Notices
+from streamhosd_services.server.config import StreamOptions
+from streamhosd_services.server.lag import Lag
+from streamhosd_services.server.track import Block, Tally, Track
 from streamhosd_services.sources.base import Chunk
 from streamhosd_services.sources.stream_time import Faults, Timeline
 

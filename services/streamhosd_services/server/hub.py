@@ -5,13 +5,13 @@ import time
 from collections.abc import Collection, Iterable, Sequence
 
 from streamhosd.online.detector import Detector
-from streamhosd_services.detector.checkpoints import Checkpoints
-from streamhosd_services.detector.config import Config
-from streamhosd_services.detector.feed import Feed, Format, History, Layout
-from streamhosd_services.detector.reporter import Reporter
-from streamhosd_services.detector.track import Track
-from streamhosd_services.detector.workers import Job, Workers
 from streamhosd_services.notices import Notices
+from streamhosd_services.server.checkpoints import Checkpoints
+from streamhosd_services.server.config import Config
+from streamhosd_services.server.feed import Feed, Format, History, Layout
+from streamhosd_services.server.reporter import Reporter
+from streamhosd_services.server.track import Track
+from streamhosd_services.server.workers import Job, Workers
 from streamhosd_services.sources.base import Chunk, Refusal
 
 log = logging.getLogger(__name__)

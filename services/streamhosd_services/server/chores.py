@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from streamhosd_services.detector.checkpoints import Checkpoints
-from streamhosd_services.detector.config import Config
-from streamhosd_services.detector.feed import Feed
-from streamhosd_services.detector.hub import Hub
-from streamhosd_services.detector.reporter import Reporter
+from streamhosd_services.server.checkpoints import Checkpoints
+from streamhosd_services.server.config import Config
+from streamhosd_services.server.feed import Feed
+from streamhosd_services.server.hub import Hub
+from streamhosd_services.server.reporter import Reporter
 
 log = logging.getLogger(__name__)
 

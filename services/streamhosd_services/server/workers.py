@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from streamhosd_services.cores import usable_cores
-from streamhosd_services.detector.feed import Feed
-from streamhosd_services.detector.track import Block, Track
+from streamhosd_services.server.feed import Feed
+from streamhosd_services.server.track import Block, Track
 
 Job = tuple[Feed, Track, Sequence[Block]]
 

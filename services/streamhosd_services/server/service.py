@@ -10,16 +10,16 @@ import zmq
 from streamhosd import wire
 from streamhosd.keys import optional_keys
 from streamhosd.sockets import Sockets
-from streamhosd_services.detector.checkpoints import Checkpoints
-from streamhosd_services.detector.chores import STATUS_SECONDS, Chores
-from streamhosd_services.detector.config import Config
-from streamhosd_services.detector.control import Control
-from streamhosd_services.detector.hub import Hub
-from streamhosd_services.detector.metrics import MetricsServer, Statuses
-from streamhosd_services.detector.reporter import Reporter
-from streamhosd_services.detector.workers import Workers
 from streamhosd_services.lsl import confine_lsl, load_pylsl
 from streamhosd_services.notices import Notices
+from streamhosd_services.server.checkpoints import Checkpoints
+from streamhosd_services.server.chores import STATUS_SECONDS, Chores
+from streamhosd_services.server.config import Config
+from streamhosd_services.server.control import Control
+from streamhosd_services.server.hub import Hub
+from streamhosd_services.server.metrics import MetricsServer, Statuses
+from streamhosd_services.server.reporter import Reporter
+from streamhosd_services.server.workers import Workers
 from streamhosd_services.sinks.event_log import EventLog
 from streamhosd_services.sinks.publisher import Publisher
 from streamhosd_services.sources import open_source

@@ -5,7 +5,7 @@ import pytest
 from streamhosd import wire
 from streamhosd.client import Keys, Producer, Subscriber, control
 from streamhosd_services.cli import main
-from streamhosd_services.detector import metrics
+from streamhosd_services.server import metrics
 from tests.live import ANY_PORT, BASE, serving
 
 strangers = pytest.mark.parametrize("stranger", [None, "unlisted"])

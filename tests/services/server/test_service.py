@@ -5,7 +5,7 @@ import pytest
 
 from streamhosd import Detector, simulate, wire
 from streamhosd.client import Producer
-from streamhosd_services.detector import hub
+from streamhosd_services.server import hub
 from tests.live import BASE, PULL, detected, messages, serving, wait_until
 
 SHORT = BASE.signal[: BASE.samples[40] + 25]

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streamhosd import wire
 from streamhosd.client import control
-from streamhosd_services.detector import service as service_module
+from streamhosd_services.server import service as service_module
 from tests.live import BASE, messages, serving
 
 

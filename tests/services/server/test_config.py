@@ -3,7 +3,7 @@ import json
 import pytest
 
 from streamhosd_services.cli import main
-from streamhosd_services.detector.config import load_config
+from streamhosd_services.server.config import load_config
 from tests.live import ANY_PORT, PULL, serving
 
 INPUTS = f'inputs = ["{PULL}"]\n'
