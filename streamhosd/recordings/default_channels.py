@@ -1,34 +1,62 @@
-"""The channels to use when the user names none."""
+"""The channels of a file to pass over when the user names none."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
-from streamhosd.recordings.contents import Channel
+from streamhosd.channels import FLAT, Description, Judge, not_signals, of_other_kinds
+from streamhosd.recordings.contents import Channel, Contents
 
-# What devices record beside the signal: motion, markers, housekeeping and slow measures.
-_AUXILIARY = re.compile(
-    r"""(?<![a-z])(
-        acc[xyz]?|accel\w*|gyro\w*|magnetometer\w*
-        |markers?|trig(ger)?s?|events?|status|stim|annotations?|labels?|class|quality
-        |aux|ambient|battery|digital|not\ used|other|hsi|headbandon
-        |(delta|theta|alpha|beta|gamma)(?=_)
-        |resp(iration)?|temp(erature)?|eda|gsr|spo2|hr|rr
-    )(?![a-z])""",
-    re.IGNORECASE | re.VERBOSE,
-)
+
+def passed_over(contents: Contents) -> dict[int, str]:
+    """Return the reason for each channel that is no part of the signal. Some channel always is."""
+    channels = {
+        index: Description(channel.label, channel.unit, channel.kind, channel.rate)
+        for index, channel in enumerate(contents.channels)
+    }
+    if len(channels) == 1:
+        return {}
+    named = not_signals(channels)
+    candidates = _without(channels, named)
+    reasons = named | _by_values(contents, candidates)
+    if len(reasons) == len(channels):  # The only live channel may be a spare input.
+        shown = _by_values(contents, channels)
+        flat = {index: why for index, why in shown.items() if why == FLAT}
+        reasons = next((some for some in (shown, flat) if len(some) < len(channels)), named)
+    # A dead electrode stays, so that a saved model fits every recording of one montage.
+    if any(each.is_in_volts for each in _without(channels, reasons).values()):
+        dead = [i for i, why in reasons.items() if why == FLAT and channels[i].is_in_volts]
+        reasons = {index: why for index, why in reasons.items() if index not in dead}
+    return dict(sorted((reasons | of_other_kinds(_without(channels, reasons))).items()))
 
 
 def default_channels(channels: Sequence[Channel]) -> tuple[int, ...]:
-    """The first of the fastest signals, and all that share its rate and unit.
+    """The channels to use, by their descriptions alone."""
+    usable = {
+        index: Description(channel.label, channel.unit, "", channel.rate)
+        for index, channel in enumerate(channels)
+        if not channel.auxiliary or all(each.auxiliary for each in channels)
+    }
+    usable = _without(usable, not_signals(usable))
+    return tuple(_without(usable, of_other_kinds(usable)))
 
-    The leads of one ECG make one signal. A pressure or an accelerometer beside them does not.
-    """
-    everything = range(len(channels))
-    usable = [index for index in everything if not channels[index].auxiliary] or everything
-    signals = [index for index in usable if not _AUXILIARY.search(channels[index].label)] or usable
-    main = max((channels[index] for index in signals), key=lambda channel: channel.rate or 0)
-    return tuple(index for index in signals if _kind(channels[index]) == _kind(main))
+
+def _without(
+    channels: Mapping[int, Description], reasons: Mapping[int, str]
+) -> dict[int, Description]:
+    return {index: channel for index, channel in channels.items() if index not in reasons}
 
 
-def _kind(channel: Channel) -> tuple[float | None, str]:
-    return channel.rate, channel.unit.casefold()
+def _by_values(contents: Contents, channels: Mapping[int, Description]) -> dict[int, str]:
+    """Reads until every channel has shown a signal, which is mostly within the first block."""
+    reasons = {}
+    for rate in {channel.rate for channel in channels.values()}:
+        indices = [index for index, channel in channels.items() if channel.rate == rate]
+        judge = Judge(len(indices), rate if rate and rate > 0 else None)
+        with suppress(ValueError):  # Damage is reported when its rows are due.
+            for samples, _ in contents.read(indices):
+                judge.watch(samples)
+                if judge.is_done:
+                    break
+        judge.conclude()
+        reasons |= {indices[place]: why for place, why in judge.reasons.items()}
+    return reasons

@@ -1,7 +1,7 @@
-"""Choosing channels by label or index, for recordings and live streams alike."""
+"""The channels that the user names, by label or index."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 _INDICES = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
 _MOST_LISTED = 40
@@ -29,7 +29,19 @@ def select_channels(
 
 def list_channels(labels: Sequence[str]) -> str:
     """The channels as a user can name them, for a message."""
-    names = [f"{index} {label!r}" if label else str(index) for index, label in enumerate(labels)]
+    return _list(range(len(labels)), labels)
+
+
+def list_reasons(reasons: Mapping[int, str], labels: Sequence[str]) -> str:
+    """The channels that are left out, grouped by why, for a message."""
+    groups: dict[str, list[int]] = {}
+    for index in sorted(reasons):
+        groups.setdefault(reasons[index], []).append(index)
+    return "; ".join(f"{_list(indices, labels)} ({why})" for why, indices in groups.items())
+
+
+def _list(indices: Sequence[int], labels: Sequence[str]) -> str:
+    names = [f"{index} {labels[index]!r}" if labels[index] else str(index) for index in indices]
     if len(names) > _MOST_LISTED:
         names[_MOST_LISTED - 1 : -1] = ["..."]
     return ", ".join(names)
