@@ -1,6 +1,5 @@
 """One input stream, from its chunks to rows for its detectors."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -11,12 +10,12 @@ import numpy as np
 from streamhosd import wire
 from streamhosd.channels import list_channels, select_channels
 from streamhosd.online.detector import Detector
+from streamhosd.timing import Faults, Timeline
 from streamhosd_services.notices import Notices
 from streamhosd_services.server.config import StreamOptions
 from streamhosd_services.server.lag import Lag
 from streamhosd_services.server.track import Block, Tally, Track
 from streamhosd_services.sources.base import Chunk
-from streamhosd_services.sources.stream_time import Faults, Timeline
 
 _LOST_SECONDS = 2.0
 _VALUES_PER_BLOCK = 2**20
@@ -113,26 +112,23 @@ class Feed:
         self.history.messages += 1
         if self._columns is not None and len(chunk.samples):
             chunk = chunk._replace(samples=chunk.samples[:, self._columns])
-        ledger, faults = self.timeline.ledger, self.history.faults
-        position, jumps = ledger.position, faults.jumps
         self.timeline.push(chunk)
         duration = len(chunk.samples) / self.format.rate
         if not duration:
             return
-        if self.is_lost or faults.jumps != jumps:
+        if self.is_lost:
             self.is_lost = False
             self.lag.restart()
         self._interval = min(awake - self.heard, duration) if self.heard else 0.0
         self.heard, self._arrived = awake, now
         self.clock_offset = chunk.clock_offset
-        if ledger.position != position:
-            # LSL hands over all that has piled up as one chunk.
-            self.lag.note(now, ledger.newest_time, 0.0 if chunk.stamps is None else duration)
+        # LSL hands over all that has piled up as one chunk.
+        backlog = 0.0 if chunk.stamps is None else duration
+        self.lag.note(now, self.timeline.ledger, backlog, chunk.clock_offset)
 
     def drain(self) -> None:
         self.timeline.drain()
-        if math.isinf(self.lag.offset):
-            self.lag.note(self._arrived, self.timeline.ledger.newest_time, 0.0)
+        self.lag.note(self._arrived, self.timeline.ledger, 0.0, self.clock_offset)
 
     def is_silent(self, awake: float) -> bool:
         """A source that sends long chunks is given the time that they take."""

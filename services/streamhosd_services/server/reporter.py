@@ -2,17 +2,18 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from streamhosd import wire
+from streamhosd.timing import Ledger
 from streamhosd_services.server.feed import Feed
 from streamhosd_services.server.track import Result, Track
 from streamhosd_services.sinks.event_log import EventLog
 from streamhosd_services.sinks.lsl import LslOutlets
 from streamhosd_services.sinks.publisher import Publisher
-from streamhosd_services.sources.stream_time.ledger import Ledger
 
 _VALUES_PER_SIGNAL = 2**13  # Bounds what a stalled subscriber costs.
 _LSL_LINGER_SECONDS = 0.3
@@ -125,15 +126,14 @@ class Reporter:
                 self._publisher.publish("signal", track.name, fields)
 
     def _to_lsl(self, feed: Feed, track: Track, result: Result) -> None:
-        outlets, ledger, offset = self._outlets[feed], feed.timeline.ledger, feed.clock_offset
-        if offset is None:
-            offset = outlets.offset_from(feed.lag.offset)
+        outlets, ledger = self._outlets[feed], feed.timeline.ledger
+        offset_at = partial(feed.lag.offset_at, lsl_ahead=outlets.offset_from(0.0))
         output, origin, events, first_row = result
         for event in events:
-            stamp = ledger.locate(origin + event.sample)[1] + offset
+            stamp = ledger.locate(origin + event.sample)[1] + offset_at(origin + event.sample)
             outlets.mark(f"{track.name}/{event.component}/{event.label}", stamp)
         outlets.queue(track.name, output.components[max(first_row - origin - output.start, 0) :])
-        outlets.push(ledger, offset)
+        outlets.push(ledger, offset_at)
 
 
 def _state_of(feed: Feed, track: Track) -> str:

@@ -1,13 +1,13 @@
 """`--lsl-out`: a stream's events and components as two LSL streams that LabRecorder can record."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from streamhosd.arrays import Signal, Singles
+from streamhosd.timing import Ledger
 from streamhosd_services.lsl import OWN_SOURCE_ID, load_pylsl, open_outlet
-from streamhosd_services.sources.stream_time.ledger import Ledger
 
 
 class LslOutlets:
@@ -55,7 +55,7 @@ class LslOutlets:
                 real = np.ascontiguousarray(components).view(np.float64).astype(np.float32)
             self._queued[detector].append(real.reshape(len(real), -1))
 
-    def push(self, ledger: Ledger, offset: float) -> None:
+    def push(self, ledger: Ledger, offset_at: Callable[[int], float]) -> None:
         """Send the rows that all detectors have delivered, each under a stamp of its own."""
         if not all(self._queued.values()):
             return
@@ -65,7 +65,8 @@ class LslOutlets:
         rows = np.hstack([rows[:count] for rows in joined.values()])
         first, self._position = self._position, self._position + count
         for span in ledger.spans(first, self._position):
-            stamps = span.time + offset + span.period * np.arange(span.stop - span.start)
+            start = span.time + offset_at(span.start)
+            stamps = start + span.period * np.arange(span.stop - span.start)
             self._components.push_chunk(
                 rows[span.start - first : span.stop - first], stamps.tolist()
             )

@@ -27,6 +27,8 @@ class Ledger:
         self.sample = first_sample
         """Index of the stream's next sample."""
         self.newest_time = 0.0
+        self.jumped_at = 0
+        """The position of the latest jump of the clock."""
         self._starts: list[int] = []
         self._entries: list[tuple[int, int, float, float]] = []
 

@@ -10,9 +10,7 @@ import math
 from collections import deque
 from statistics import fmean
 
-from streamhosd_services.notices import Notices
-from streamhosd_services.sources.base import Chunk, Rows
-from streamhosd_services.sources.stream_time.clock import (
+from streamhosd.timing.clock import (
     UNITS,
     Clock,
     Mark,
@@ -21,9 +19,10 @@ from streamhosd_services.sources.stream_time.clock import (
     keeps_declared_rate,
     unit_of,
 )
-from streamhosd_services.sources.stream_time.faults import Faults
-from streamhosd_services.sources.stream_time.ledger import Ledger
-from streamhosd_services.sources.stream_time.pieces import LONGEST_HOLE, Cutter, Piece
+from streamhosd.timing.faults import Faults
+from streamhosd.timing.ledger import Ledger
+from streamhosd.timing.pieces import LONGEST_HOLE, Cutter, Piece
+from streamhosd.timing.ports import Chunk, Notices, Rows
 
 _DOUBT_SECONDS = 1.0
 _CALIBRATION_SECONDS = 3.0
@@ -263,6 +262,7 @@ class Timeline:
     def _jump(self, text: str, fill: bool) -> None:
         """Where the signal too may have broken off, filling keeps the join from being an event."""
         self._faults.jumps += 1
+        self.ledger.jumped_at = self.ledger.position
         self._notices.tell(text, "jump")
         if fill:
             self.ledger.skip(self._longest_fill, 0)

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from streamhosd.arrays import Floats, Integers
-from streamhosd_services.sources.base import Chunk, Rows
-from streamhosd_services.sources.stream_time.faults import Faults
-from streamhosd_services.sources.stream_time.repeats import RepeatedMessages, RepeatedSamples
+from streamhosd.timing.faults import Faults
+from streamhosd.timing.ports import Chunk, Rows
+from streamhosd.timing.repeats import RepeatedMessages, RepeatedSamples
 
 LONGEST_HOLE = 3600.0
 """Seconds. A larger step forward is a clock that was set, or another producer."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamhosd.arrays import Floats
-from streamhosd_services.sources.base import Chunk, Rows
+from streamhosd.timing.ports import Chunk, Rows
 
 _MESSAGES_REMEMBERED = 128
 _VALUES_COMPARED = 1024

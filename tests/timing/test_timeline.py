@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamhosd.timing import Faults, Timeline
 from streamhosd_services.notices import Notices
 from streamhosd_services.sources.base import Chunk
-from streamhosd_services.sources.stream_time import Faults, Timeline
 
 RATE = 250.0
 transports = pytest.mark.parametrize("transport", ["messages", "samples"])
