@@ -1,18 +1,16 @@
 """The one place where ZeroMQ sockets are opened, so that none escapes the rules of access."""
 
 import ipaddress
-import logging
 import socket
 from contextlib import suppress
 from typing import Self
 
 import zmq
 
+from streamhosd.doorman import Doorman
 from streamhosd.keys import Keys
 
 Socket = zmq.Socket[bytes]
-
-log = logging.getLogger(__name__)
 
 # A finite linger lets a process exit; keepalives notice a peer that vanished without a word.
 _DEFAULTS = {"linger": 500, "tcp_keepalive": 1, "tcp_keepalive_idle": 30}
@@ -38,7 +36,7 @@ class Sockets:
         self._insecure = insecure
         self._context: zmq.Context[Socket] = zmq.Context()
         self._sockets: list[Socket] = []
-        self._doorman = _Doorman(self._context, keys.allowed) if keys and keys.allowed else None
+        self._doorman = Doorman(self._context, keys.allowed) if keys and keys.allowed else None
 
     def bind(self, kind: int, endpoint: str, **options: int) -> Socket:
         """Listen on `endpoint`: on loopback, behind keys, or because `insecure` says so."""
@@ -111,28 +109,6 @@ class Sockets:
 def bound_endpoint(opened: Socket) -> str:
     """Return where a socket listens, with the real port in place of a `*`."""
     return opened.getsockopt_string(zmq.LAST_ENDPOINT)
-
-
-class _Doorman:
-    """CURVE alone admits anyone who knows the server's public key; this admits a list."""
-
-    def __init__(self, context: zmq.Context[Socket], allowed: frozenset[bytes]) -> None:
-        from zmq.auth.thread import ThreadAuthenticator  # Slow to import: it brings asyncio.
-
-        self._allowed = allowed
-        self._refused: bytes | None = None
-        self._authenticator = ThreadAuthenticator(context)
-        self._authenticator.configure_curve_callback("*", self)
-        self._authenticator.start()
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        if key not in self._allowed and key != self._refused:
-            self._refused = key
-            log.warning("refused a client whose key is not allowed: %s", key.decode())
-        return key in self._allowed
-
-    def stop(self) -> None:
-        self._authenticator.stop()
 
 
 def split_endpoint(endpoint: str) -> tuple[str, str]:
