@@ -4,6 +4,7 @@ Each subcommand is the object `command` in the module of its name. Those modules
 all that is built on it inside their functions, so that `--help` answers at once.
 """
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ import click
 
 from streamhosd_services.cli.errors import exit_status
 from streamhosd_services.cli.logs import log_to_stderr
+from streamhosd_services.cli.windows import expand
 
 COMMANDS = {
     "demo": "Watch the detector learn, on a simulated signal or on a recording.",
@@ -63,9 +65,13 @@ def _streamhosd(verbose: bool, quiet: bool) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, by default that of this process, and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = list(expand(sys.argv[1:])) if sys.platform == "win32" else sys.argv[1:]
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+            # A pipe on Windows has a code page, which lacks most letters of a stream's name.
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _streamhosd.make_context("streamhosd", words) as context:
+        with _streamhosd.make_context("streamhosd", list(arguments)) as context:
             _streamhosd.invoke(context)
         sys.stdout.flush()
     except (Exception, KeyboardInterrupt) as error:

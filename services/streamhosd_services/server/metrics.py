@@ -104,6 +104,9 @@ class _StatusCollector(Collector):
 
 
 class _Server(ThreadingHTTPServer):
+    # On Windows this would let a second service take a port that is in use.
+    allow_reuse_address = sys.platform != "win32"
+
     def __init__(
         self, address: tuple[str, int], registry: CollectorRegistry, ailment: Callable[[], str]
     ) -> None:
