@@ -1,27 +1,33 @@
 """Feed a service, read what it publishes, and steer it. Importing this does not load numba."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import zmq
 from numpy.typing import ArrayLike
 
-from streamhosd import wire
+from streamhosd import delivery, wire
+from streamhosd.delivery import Delivery, DeliveryError
 from streamhosd.keys import Keys
 from streamhosd.sockets import Sockets, bound_endpoint
 
-__all__ = ["Keys", "Message", "Producer", "Subscriber", "control"]
+__all__ = ["DeliveryError", "Keys", "Message", "Producer", "Subscriber", "control"]
+
+_ABSENCE_SECONDS = 30.0
 
 
 class Producer:
     """Sends one stream of samples.
 
-    It connects to a service's `zmq-pull:` input, where nothing is lost: `send` waits while the
-    service is behind, and raises `TimeoutError` after `timeout` seconds (None: never). With
-    `bind=True` it listens for `zmq-sub:` inputs instead, never waits, and drops what they cannot
-    take.
+    It connects to a service's `zmq-pull:` input. `send` waits while the service is behind, and
+    `close` until it has all. Both raise `DeliveryError`, a `TimeoutError`, after `timeout` seconds
+    without progress (None: never). By default only 30 s without any service count as that.
+
+    With `bind=True` it listens for `zmq-sub:` inputs instead, never waits, and drops what they
+    cannot take, unless `lossless` makes it wait for the slowest.
     """
 
     def __init__(
@@ -32,35 +38,41 @@ class Producer:
         *,
         labels: Sequence[str] = (),
         units: Sequence[str] = (),
+        types: Sequence[str] = (),
         bind: bool = False,
+        lossless: bool = False,
         keys: Keys | None = None,
         insecure: bool = False,
-        timeout: float | None = 30.0,
+        timeout: float | Literal["auto"] | None = "auto",
     ) -> None:
         self.stream = wire.check_name(stream)
         self.rate = wire.check_rate(float(rate))
-        texts = {"labels": _as_list(labels), "units": _as_list(units)}
+        texts = {"labels": _as_list(labels), "units": _as_list(units), "types": _as_list(types)}
         self._texts = {key: [*map(wire.printable, text)] for key, text in texts.items() if text}
         self._seq = 0
         self._channels = 0
-        self._timeout = timeout
-        patience = -1 if timeout is None else round(timeout * 1000)
+        self._binds = bind
+        events = delivery.EVENTS if lossless or not bind else 0
         with ExitStack() as undo:
             self._sockets = undo.enter_context(Sockets(keys, insecure=insecure))
             if bind:
-                self._socket = self._sockets.bind(zmq.XPUB, endpoint, linger=2000)
-            else:
-                self._socket = self._sockets.connect(
-                    zmq.PUSH, endpoint, sndtimeo=patience, linger=patience, immediate=True
+                self._socket = self._sockets.bind(
+                    zmq.XPUB, endpoint, monitor=events, xpub_nodrop=lossless, linger=2000
                 )
+            else:
+                self._socket = self._sockets.connect(zmq.PUSH, endpoint, monitor=events)
             undo.pop_all()
         self.endpoint = bound_endpoint(self._socket) if bind else endpoint
-        self._binds = bind
+        absence = _ABSENCE_SECONDS if timeout == "auto" else _seconds(timeout)
+        # A reader's queue reopens only when it is half empty, so a slow one seems to stand still.
+        stall = math.inf if timeout == "auto" else absence
+        self._delivery = Delivery(self._socket, self.endpoint, absence, stall) if events else None
 
     def wait_for_service(self, timeout: float | None = None) -> bool:
         """Return True once a service listens. Before that, a bound producer's samples are lost."""
-        ready = zmq.POLLIN if self._binds else zmq.POLLOUT  # A subscription, or a connection.
-        return bool(self._socket.poll(_milliseconds(timeout), ready))
+        if self._delivery and not self._binds:
+            return self._delivery.wait_for_reader(_seconds(timeout))
+        return bool(self._socket.poll(_milliseconds(timeout)))  # A subscription.
 
     def send(self, samples: ArrayLike, t0: float | None = None) -> None:
         """Send (n,) or (n, channels) samples, the first of which was taken at `t0` seconds."""
@@ -68,42 +80,50 @@ class Producer:
         if rows.ndim not in (1, 2) or rows.dtype.kind not in "iufc":
             raise ValueError("samples must be numbers in the shape (n,) or (n, channels)")
         rows = rows[:, None] if rows.ndim == 1 else rows
-        wire.check_channels(rows.shape[1], self.rate)
+        wire.check_shape(rows.shape, self.rate)
         self._channels = rows.shape[1]
         most = wire.MAX_MESSAGE_BYTES // 2 // (rows.itemsize * self._channels)
         for start in range(0, len(rows), most):
+            part = rows[start : start + most]
             stamp = {} if t0 is None else {"t0": float(t0) + start / self.rate}
-            self._send({"samples": rows[start : start + most], **stamp})
+            frames = self._encode({"samples": part, **stamp})
+            if self._delivery:
+                self._delivery.send(*frames, len(part), len(rows) - start - len(part))
+            else:
+                self._socket.send_multipart(frames)
+            self._seq += 1
 
     def close(self) -> None:
         """Tell the service that the stream has ended, so that it decides the last events now."""
-        if self._socket.closed:
-            return
-        try:
-            if self._channels:
-                with suppress(TimeoutError):
-                    self._send({"samples": np.empty((0, self._channels), "<f4"), "end": True})
-        finally:
-            self._sockets.close()
+        self._close(waits=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        if failure is not None and not self._socket.closed:  # Such as Ctrl-C: do not linger.
-            self._socket.sndtimeo = 0
-            self._socket.linger = 200
-        self.close()
+        self._close(waits=failure is None)  # Ctrl-C must not wait for a slow service.
 
-    def _send(self, fields: dict[str, object]) -> None:
+    def _close(self, waits: bool) -> None:
+        if self._socket.closed:
+            return
+        with ExitStack() as parts:
+            parts.callback(self._sockets.close)
+            if self._delivery:
+                parts.callback(self._delivery.close)
+            if not waits:
+                self._socket.linger = 200
+            if not self._channels:
+                return
+            frames = self._encode({"samples": np.empty((0, self._channels), "<f4"), "end": True})
+            if self._delivery and waits:
+                self._delivery.finish(*frames)
+            else:
+                with suppress(zmq.Again):
+                    self._socket.send_multipart(frames, zmq.NOBLOCK)
+
+    def _encode(self, fields: dict[str, object]) -> tuple[bytes, bytes]:
         body = {"rate": self.rate, **fields, **self._texts}
-        try:
-            self._socket.send_multipart(wire.encode("samples", self.stream, self._seq, body))
-        except zmq.Again:
-            raise TimeoutError(
-                f"no service at {self.endpoint} took samples for {self._timeout} s"
-            ) from None
-        self._seq += 1
+        return wire.encode("samples", self.stream, self._seq, body)
 
 
 class Message(NamedTuple):
@@ -225,3 +245,7 @@ def _as_list(texts: Iterable[str]) -> list[str]:
 
 def _milliseconds(seconds: float | None) -> int | None:
     return None if seconds is None else max(round(seconds * 1000), 0)
+
+
+def _seconds(timeout: float | None) -> float:
+    return math.inf if timeout is None else timeout

@@ -12,8 +12,16 @@ from streamhosd.keys import Keys
 
 Socket = zmq.Socket[bytes]
 
-# A finite linger lets a process exit; keepalives notice a peer that vanished without a word.
-_DEFAULTS = {"linger": 500, "tcp_keepalive": 1, "tcp_keepalive_idle": 30}
+_DEFAULTS = {
+    "linger": 500,  # Lets a process exit.
+    # A socket that only reads learns from a probe alone that its peer has given up. These find
+    # that out within seconds of the end of an outage, and bear with one of two minutes.
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 5,
+    "tcp_keepalive_intvl": 3,
+    "tcp_keepalive_cnt": 40,
+    "connect_timeout": 5000,  # The system's own retries come ever more rarely.
+}
 
 
 def is_loopback(host: str) -> bool:
@@ -38,7 +46,7 @@ class Sockets:
         self._sockets: list[Socket] = []
         self._doorman = Doorman(self._context, keys.allowed) if keys and keys.allowed else None
 
-    def bind(self, kind: int, endpoint: str, **options: int) -> Socket:
+    def bind(self, kind: int, endpoint: str, monitor: int = 0, **options: int) -> Socket:
         """Listen on `endpoint`: on loopback, behind keys, or because `insecure` says so."""
         scheme, address = split_endpoint(endpoint)
         if self._keys is not None:
@@ -54,7 +62,7 @@ class Sockets:
             )
         if scheme == "ipc" and _is_served(address):  # libzmq would take the path from its owner.
             raise ValueError(f"cannot listen on {endpoint}: Address already in use")
-        opened = self._open(kind, endpoint, options)
+        opened = self._open(kind, endpoint, monitor, options)
         try:
             opened.bind(endpoint.replace("://localhost:", "://127.0.0.1:"))
         except zmq.ZMQError as error:
@@ -66,18 +74,21 @@ class Sockets:
 
         The events in `monitor` gather at the socket's `get_monitor_socket()` from the very start.
         """
-        split_endpoint(endpoint)
-        opened = self._open(kind, endpoint, options)
-        if self._keys is not None:
-            if self._keys.server is None:
-                raise ValueError(f"connecting to {endpoint} with a key needs --server-key")
-            opened.curve_serverkey = self._keys.server
-        if monitor:
-            self._sockets.append(opened.get_monitor_socket(monitor))
+        opened = self.prepare(kind, endpoint, monitor, **options)
         try:
             opened.connect(endpoint)
         except zmq.ZMQError as error:
             raise ValueError(f"cannot connect to {endpoint}: {_cause(error)}") from None
+        return opened
+
+    def prepare(self, kind: int, endpoint: str, monitor: int = 0, **options: int) -> Socket:
+        """Like `connect`, but the caller connects, once it has the host's address."""
+        split_endpoint(endpoint)
+        opened = self._open(kind, endpoint, monitor, options)
+        if self._keys is not None:
+            if self._keys.server is None:
+                raise ValueError(f"connecting to {endpoint} with a key needs --server-key")
+            opened.curve_serverkey = self._keys.server
         return opened
 
     def close(self) -> None:
@@ -95,7 +106,7 @@ class Sockets:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self, kind: int, endpoint: str, options: dict[str, int]) -> Socket:
+    def _open(self, kind: int, endpoint: str, monitor: int, options: dict[str, int]) -> Socket:
         opened = self._context.socket(kind)
         self._sockets.append(opened)
         for name, value in {**_DEFAULTS, "ipv6": "[" in endpoint, **options}.items():
@@ -103,6 +114,8 @@ class Sockets:
         if self._keys is not None:
             opened.curve_publickey = self._keys.public
             opened.curve_secretkey = self._keys.secret
+        if monitor:
+            self._sockets.append(opened.get_monitor_socket(monitor))
         return opened
 
 

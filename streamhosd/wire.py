@@ -25,6 +25,7 @@ MIN_RATE = 0.01
 MAX_RATE = 1_000_000
 MAX_VALUES_PER_SECOND = 32_000_000
 MAX_NAME_LENGTH = 200
+TRANSPOSE = "if the samples are channels x samples, transpose them"
 
 _MAX_KEYS = 64
 _MAX_CONTAINERS = 256
@@ -56,6 +57,7 @@ class Samples(NamedTuple):
     labels: Sequence[str]
     units: Sequence[str]
     end: bool
+    types: Sequence[str] = ()
 
 
 @lru_cache(maxsize=2**15)
@@ -95,6 +97,14 @@ def check_channels(count: int, rate: float) -> None:
         raise ProtocolError(
             f"{count} channels at {rate:g} Hz are above {MAX_VALUES_PER_SECOND} values a second"
         )
+
+
+def check_shape(shape: Sequence[int], rate: float) -> None:
+    """Refuse samples x channels whose channels are beyond the limits."""
+    try:
+        check_channels(shape[1], rate)
+    except ProtocolError as error:
+        raise ProtocolError(f"{error}; {TRANSPOSE}" if shape[0] < shape[1] else error) from None
 
 
 def encode(kind: str, stream: str, seq: int, fields: Mapping[str, object]) -> tuple[bytes, bytes]:
@@ -161,6 +171,7 @@ def decode_samples(frames: Sequence[bytes]) -> Samples:
             _texts(body, "labels"),
             _texts(body, "units"),
             body.get("end") is True,
+            _texts(body, "types"),
         )
     except ProtocolError as error:
         error.stream = stream
@@ -220,7 +231,7 @@ def _sample_rows(packed: object, rate: float) -> NDArray[Any]:
         return samples[:, None]
     if samples.ndim != 2:
         raise ProtocolError(f"samples must have the shape [n, channels], not {list(samples.shape)}")
-    check_channels(samples.shape[1], rate)
+    check_shape(samples.shape, rate)
     return samples
 
 

@@ -24,10 +24,14 @@ class Chunk(NamedTuple):
     labels: Sequence[str] = ()
     units: Sequence[str] = ()
     end: bool = False
+    types: Sequence[str] = ()
+    """Of each channel, such as ECG."""
     stamps: Floats | None = None
     """One per sample, in place of `seq` and `t0`."""
     clock_offset: float | None = None
     """Added to a stamp, gives the time on this machine's LSL clock."""
+    type: str = ""
+    """Of the whole stream, where the transport has one."""
 
 
 class Refusal(NamedTuple):

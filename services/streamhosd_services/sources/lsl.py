@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 _RESOLVE_SECONDS = 1.2  # Under a second, and the older of two outlets on a host is missed.
 _SILENCE_SECONDS = 3.0
+_FORGET_SECONDS = 3.0
+_GRACE_SECONDS = 4.0  # For a connection that has survived an outage to deliver what it holds.
 _BACKLOG_BYTES = 256 * 2**20
 _CHUNK_OVERHEAD_BYTES = 512
 _VALUES_PER_PULL = 2**16
@@ -82,25 +84,24 @@ class LslSource(Source):
         resolver = self._pylsl.ContinuousResolver()
         if self._stopping.wait(_RESOLVE_SECONDS):
             return []
-        return self._matches(resolver)
-
-    def _matches(self, resolver: Any) -> list[Any]:
-        return [info for info in resolver.results() if _fits(info, self._query)]
+        return _matches(resolver, self._query)
 
     def _follow(self, found: Any) -> None:
-        rate, channels = found.nominal_srate(), found.channel_count()
-        # Overflow in liblsl is silent and can falsify stamps, so its buffer must never fill. Its
-        # recovery would accept a source that came back at another rate.
-        seconds = int(min(max(2e6 / rate / channels, 60), 7200))
-        inlet = self._pylsl.StreamInlet(found, max_buflen=seconds, recover=False, as_numpy=True)
+        inlet = _inlet(found)
         info = inlet.info(timeout=1.0)
+        labels, units, types = (
+            [wire.printable(text) for text in channel_texts(info, field)]
+            for field in ("label", "unit", "type")
+        )
         blank = Chunk(
             stream=wire.check_name(self._alias or wire.printable(info.name())),
             seq=None,
-            rate=rate,
-            samples=np.empty((0, channels)),
-            labels=[wire.printable(text) for text in channel_texts(info, "label")],
-            units=[wire.printable(text) for text in channel_texts(info, "unit")],
+            rate=found.nominal_srate(),
+            samples=np.empty((0, found.channel_count())),
+            labels=labels,
+            units=units,
+            types=types,
+            type=wire.printable(info.type()),
         )
         try:
             self._pull(inlet, found.uid(), blank)
@@ -111,11 +112,11 @@ class LslSource(Source):
         puller = _Puller(inlet, blank.rate, blank.samples.shape[1])
         correction = self._first_correction(inlet)
         heard = time.monotonic()
-        first_age = resolver = None
+        first_age = vigil = None
         while not self._stopping.is_set():
             samples, stamps = puller.pull()
             if len(stamps):
-                heard, resolver = time.monotonic(), None
+                heard, vigil = time.monotonic(), None
                 if first_age is None:
                     first_age = self._pylsl.local_clock() - stamps[0]
                 with suppress(RuntimeError):
@@ -126,12 +127,12 @@ class LslSource(Source):
                     blank._replace(samples=samples, stamps=stamps, clock_offset=offset)
                 )
             elif time.monotonic() - heard > _SILENCE_SECONDS:
-                # A host that lost power leaves the connection open, and comes back with a new uid.
-                resolver = resolver or self._pylsl.ContinuousResolver()
-                answering = {info.uid() for info in self._matches(resolver)}
-                asked_for = time.monotonic() - heard - _SILENCE_SECONDS
-                if answering and uid not in answering and asked_for > _RESOLVE_SECONDS:
+                vigil = vigil or _Vigil(self._query, uid)
+                if vigil.source_has_restarted():
                     return
+                if spare := vigil.better_inlet():
+                    log.info("%s: the connection was dead; going on with a new one", self.name)
+                    inlet, puller = spare, _Puller(spare, blank.rate, blank.samples.shape[1])
 
     def _first_correction(self, inlet: Any) -> float:
         """The first estimate takes most of a second, and never comes where UDP is blocked."""
@@ -141,6 +142,44 @@ class LslSource(Source):
             if self._stopping.is_set():
                 break
         return math.nan
+
+
+class _Vigil:
+    """Finds out whether a silent source is merely silent.
+
+    An inlet only reads, so it never learns that the sender has given up on the connection, in an
+    outage or by losing power. Only a second inlet shows whether samples are being sent.
+    """
+
+    def __init__(self, query: Mapping[str, str], uid: str) -> None:
+        self._query, self._uid = query, uid
+        self._resolver = load_pylsl().ContinuousResolver(forget_after=_FORGET_SECONDS)
+        self._began = time.monotonic()
+        self._spare: Any = None
+        self._spare_empty_at = 0.0
+
+    def source_has_restarted(self) -> bool:
+        answering = self._answering()
+        has_asked_all = time.monotonic() - self._began > _RESOLVE_SECONDS
+        return bool(answering) and self._uid not in answering and has_asked_all
+
+    def better_inlet(self) -> Any:
+        """Return an inlet that gets the samples which the first does not, if there is one."""
+        if self._spare is not None and self._spare.samples_available():
+            return self._spare if time.monotonic() - self._spare_empty_at > _GRACE_SECONDS else None
+        found = self._answering().get(self._uid)
+        if found is None:
+            self._spare = None
+        elif self._spare is None:  # One per outage: a silent sender keeps a thread for each.
+            with suppress(RuntimeError):
+                spare = _inlet(found)
+                spare.open_stream(timeout=1.0)
+                self._spare = spare
+        self._spare_empty_at = time.monotonic()
+        return None
+
+    def _answering(self) -> dict[str, Any]:
+        return {info.uid(): info for info in _matches(self._resolver, self._query)}
 
 
 class _Puller:
@@ -168,6 +207,17 @@ class _Puller:
 
     def _ends_bunched(self, stamps: Floats) -> bool:
         return len(stamps) > 1 and abs(float(stamps[-1]) - float(stamps[-2])) * self._rate < 0.25
+
+
+def _inlet(found: Any) -> Any:
+    # Overflow in liblsl is silent and can falsify stamps, so its buffer must never fill. Its
+    # recovery would accept a source that came back at another rate.
+    seconds = int(min(max(2e6 / found.nominal_srate() / found.channel_count(), 60), 7200))
+    return load_pylsl().StreamInlet(found, max_buflen=seconds, recover=False, as_numpy=True)
+
+
+def _matches(resolver: Any, query: Mapping[str, str]) -> list[Any]:
+    return [info for info in resolver.results() if _fits(info, query)]
 
 
 def _describe(info: Any) -> str:

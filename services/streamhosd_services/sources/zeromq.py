@@ -8,6 +8,7 @@ from zmq.utils.monitor import recv_monitor_message
 from streamhosd import wire
 from streamhosd.sockets import Socket, Sockets, bound_endpoint
 from streamhosd_services.sources.base import Chunk, Refusal, Source
+from streamhosd_services.sources.lookup import Lookup, host_name
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,9 @@ _HANDSHAKE_FAILED = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+_EVENTS = (
+    zmq.EVENT_CONNECTED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HANDSHAKE_FAILED
 )
 
 
@@ -64,21 +68,50 @@ class SubSource(_ZmqSource):
     """Connects to a producer's PUB socket, and again when libzmq gives up on it."""
 
     def __init__(self, endpoint: str, sockets: Sockets) -> None:
-        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _HANDSHAKE_FAILED
-        self.pollable = sockets.connect(zmq.SUB, endpoint, monitor=events, **_OPTIONS)
-        self.pollable.subscribe(b"samples/")
         self.endpoint = endpoint
         self.name = f"zmq-sub:{endpoint}"
+        self._lookup = Lookup(endpoint) if host_name(endpoint) else None
+        self._peer = None if self._lookup else endpoint
+        open_socket = sockets.prepare if self._lookup else sockets.connect
+        self.pollable = open_socket(zmq.SUB, endpoint, monitor=_EVENTS, **_OPTIONS)
+        self.pollable.subscribe(b"samples/")
         self._monitor = self.pollable.get_monitor_socket()
+        self._is_connected = False
         self._cause = ""
         self._quiet_rounds = 0
 
     def tend(self) -> Refusal | None:
-        """After an oversized frame or a failed handshake libzmq disconnects and never retries."""
+        self._read_monitor()
+        if self._is_connected or self.pollable.poll(0):  # Disconnecting drops what is unread.
+            return None
+        # After an oversized frame or a failed handshake libzmq disconnects and never retries.
+        if self._peer and self._cause and self._quiet_rounds >= 3:
+            self._connect(self._peer)
+            cause, self._cause = self._cause, ""
+            return Refusal(cause)
+        try:
+            peer = self._lookup and self._lookup.poll()
+        except OSError as error:
+            return Refusal(str(error))
+        if peer and peer != self._peer:
+            self._connect(peer)
+        return None
+
+    def close(self) -> None:
+        self.pollable.disable_monitor()
+
+    def _connect(self, peer: str) -> None:
+        if self._peer:
+            self.pollable.disconnect(self._peer)
+        self.pollable.connect(peer)
+        self._peer = peer
+
+    def _read_monitor(self) -> None:
         while self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)["event"]
             self._quiet_rounds = 0
-            if event == zmq.EVENT_CONNECT_RETRIED:
+            self._is_connected = event == zmq.EVENT_CONNECTED
+            if event in (zmq.EVENT_CONNECTED, zmq.EVENT_CONNECT_RETRIED):
                 self._cause = ""
             elif event & _HANDSHAKE_FAILED:
                 self._cause = "the handshake failed: check the keys, and that the peer is a PUB"
@@ -87,12 +120,3 @@ class SubSource(_ZmqSource):
                     f"the producer was cut off, as for a frame above {_LARGEST_FRAME} bytes"
                 )
         self._quiet_rounds += 1
-        if not self._cause or self._quiet_rounds < 3 or self.pollable.poll(0):
-            return None
-        self.pollable.disconnect(self.endpoint)
-        self.pollable.connect(self.endpoint)
-        cause, self._cause = self._cause, ""
-        return Refusal(cause)
-
-    def close(self) -> None:
-        self.pollable.disable_monitor()
