@@ -12,14 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamhosd.arrays import Floats, Signal
-from streamhosd.client import Keys, Producer
+from streamhosd.channels import Description
+from streamhosd.client import DeliveryError, Keys, Producer
 from streamhosd.recordings import Recording
-from streamhosd_services.lsl import load_pylsl, open_outlet, parse_query
+from streamhosd_services.lsl import load_pylsl, open_outlet, parse_query, with_types
 
 log = logging.getLogger(__name__)
 
 _MESSAGE_INTERVAL = 0.02
 _LONGEST_MESSAGE = 1.0  # seconds of signal
+# A reader queues a number of messages, and what becomes of those a sender cannot know.
+_VALUES_PER_MESSAGE = 2**14
 _LONGEST_LSL_BACKLOG = 3600
 _POLL = 0.1
 # Whether the player binds, for a target named from the service's side or from its own.
@@ -50,6 +53,9 @@ def play(
     `target` is spelt like the service's input that is to receive it. Stamps keep the recording's
     own pace and gaps at any `speed`. It also ends with the message that passes `duration` seconds
     of signal. An LSL outlet stays open for `linger` seconds at the end.
+
+    Raises `DeliveryError` if samples did not reach a ZeroMQ reader. Subscribers are waited for
+    only at an infinite `speed`; at any other they lose what they cannot take, as from a device.
     """
     stop = stop or threading.Event()
     name = name or recording.name
@@ -58,26 +64,48 @@ def play(
     if kind == "lsl":
         opened = _lsl_outlet(recording, address, name, linger, stop)
     elif kind in _BINDS and address:
-        opened = _zmq_outlet(recording, address, name, _BINDS[kind], keys, insecure)
+        lossless = math.isinf(speed)
+        opened = _zmq_outlet(recording, address, name, _BINDS[kind], lossless, keys, insecure)
     else:
         raise ValueError(
             f"cannot play to {target!r}; use lsl:name=NAME, zmq-pull:ENDPOINT or zmq-sub:ENDPOINT"
         )
-    with opened as outlet:
-        log.info("waiting for a consumer of %s", outlet.place)
-        while not outlet.wait_for_consumer(_POLL):
-            if stop.is_set():
-                return
-        log.info("playing %s at %g Hz", recording.path, recording.rate)
-        seconds_each = min(_MESSAGE_INTERVAL * speed, _LONGEST_MESSAGE)
-        start = time.monotonic()
-        for samples, times in _messages(recording, math.ceil(seconds_each * recording.rate), loop):
-            if times[0] >= duration:
-                return
-            due = start + times[-1] / speed
-            if stop.wait(min(max(0.0, due - time.monotonic()), threading.TIMEOUT_MAX)):
-                return
-            outlet.send(samples, times)
+    try:
+        with opened as outlet:
+            _replay(recording, outlet, speed, loop, duration, stop)
+    except DeliveryError as error:
+        if stop.is_set():
+            return
+        is_whole = not loop and math.isinf(duration)
+        unsent = max(recording.length - error.total, 0) if is_whole else 0
+        raise DeliveryError(error.cause, error.undelivered + unsent, error.total + unsent) from None
+
+
+def _replay(
+    recording: Recording,
+    outlet: _Outlet,
+    speed: float,
+    loop: bool,
+    duration: float,
+    stop: threading.Event,
+) -> None:
+    log.info("waiting for a consumer of %s", outlet.place)
+    while not outlet.wait_for_consumer(_POLL):
+        if stop.is_set():
+            return
+    log.info("playing %s at %g Hz", recording.path, recording.rate)
+    seconds_each = min(_MESSAGE_INTERVAL * speed, _LONGEST_MESSAGE)
+    rows = math.ceil(
+        min(seconds_each * recording.rate, _VALUES_PER_MESSAGE / len(recording.labels))
+    )
+    start = time.perf_counter()
+    for samples, times in _messages(recording, rows, loop):
+        if times[0] >= duration:
+            return
+        due = start + times[-1] / speed
+        if stop.wait(min(max(0.0, due - time.perf_counter()), threading.TIMEOUT_MAX)):
+            return
+        outlet.send(samples, times)
 
 
 def _messages(recording: Recording, rows: int, loop: bool) -> Iterator[tuple[Signal, Floats]]:
@@ -96,7 +124,13 @@ def _messages(recording: Recording, rows: int, loop: bool) -> Iterator[tuple[Sig
 
 @contextmanager
 def _zmq_outlet(
-    recording: Recording, endpoint: str, name: str, bind: bool, keys: Keys | None, insecure: bool
+    recording: Recording,
+    endpoint: str,
+    name: str,
+    bind: bool,
+    lossless: bool,
+    keys: Keys | None,
+    insecure: bool,
 ) -> Iterator[_Outlet]:
     with Producer(
         endpoint,
@@ -105,6 +139,7 @@ def _zmq_outlet(
         labels=recording.labels if any(recording.labels) else (),
         units=recording.units if any(recording.units) else (),
         bind=bind,
+        lossless=lossless,
         keys=keys,
         insecure=insecure,
     ) as producer:
@@ -130,8 +165,9 @@ def _lsl_outlet(
         identity.get("type", "Signal"),
         identity.get("source_id", f"replay:{name}"),
         recording.rate,
-        recording.labels,
-        recording.units,
+        with_types(
+            [*map(Description, recording.labels, recording.units)], identity.get("type", "")
+        ),
         channel_format="double64",
         max_buffered=backlog,
     )

@@ -34,6 +34,12 @@ _UNITS = {
 }
 _SPARE_INPUT = _words("aux(iliary)?|other|ambient")
 _ELECTRODE = _words("e[ckemox]g|[vh]eog|ecog|[si]eeg|lfp|cardiac")
+_PLACES = {
+    "ECG": re.compile(r".*(E[CK]G|cardiac).*|(lead[ _]?|ML)?I{1,3}|aV[RLF]|V[1-6]", re.IGNORECASE),
+    "EOG": re.compile(r".*EOG.*", re.IGNORECASE),
+    "EMG": re.compile(r".*EMG.*", re.IGNORECASE),
+    "EEG": re.compile(r".*EEG.*|(Fp|AF|F[CT]?|CP?|TP?|PO?|O)(z|[1-9]|10)", re.IGNORECASE),
+}
 _VOLTS = re.compile(r"[nuµμm]?v|(nano|micro|milli)?volts?|-[369]", re.IGNORECASE)
 
 
@@ -51,8 +57,14 @@ class Description(NamedTuple):
         return bool(_VOLTS.fullmatch(self.unit.strip()))
 
     @property
+    def type_by_label(self) -> str:
+        """ECG, EOG, EMG or EEG, if the label says so or is the name of a lead or a site."""
+        return next((type for type, labels in _PLACES.items() if labels.fullmatch(self.label)), "")
+
+    @property
     def is_electrode(self) -> bool:
-        return self.is_in_volts or bool(_ELECTRODE.search(f"{self.label} {self.type}"))
+        named = self.type_by_label or _ELECTRODE.search(f"{self.label} {self.type}")
+        return self.is_in_volts or bool(named)
 
 
 def not_signals(channels: Mapping[int, Description]) -> dict[int, str]:
@@ -72,7 +84,8 @@ def of_other_kinds(channels: Mapping[int, Description]) -> dict[int, str]:
     takes_electrodes = main.is_electrode or not main.unit
     reasons = {}
     for index, channel in channels.items():
-        same_unit = channel.unit.casefold() == main.unit.casefold()
+        is_undescribed = not (channel.label or channel.unit)
+        same_unit = is_undescribed or channel.unit.casefold() == main.unit.casefold()
         if channel.rate != main.rate:
             reasons[index] = "another rate"
         elif not (same_unit or (takes_electrodes and channel.is_electrode)):

@@ -42,6 +42,8 @@ def test_some_channel_always_stays():
         (Description("Fz", "microvolts"), Description("II", "mV"), None),
         (Description("Fz"), Description("II", "mV"), None),
         (Description("Fz", "-6"), Description("ECG"), None),
+        (Description("I", "mV"), Description("II"), None),
+        (Description("I", "mV"), Description(), None),
         (Description("II", "mV"), Description("ABP", "mmHg"), "another unit"),
         (Description("II", "mV", rate=500), Description("V", "mV", rate=125), "another rate"),
     ],

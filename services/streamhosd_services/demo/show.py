@@ -49,7 +49,8 @@ def show(
     # The service would only log settings that do not suit the stream, and go on without it.
     Detector(recording.rate, len(recording.labels), **settings)
     name = wire.printable(recording.name)
-    config = {"inputs": [f"zmq-pull:{_FREE_PORT}"], "publish": _FREE_PORT, "defaults": settings}
+    defaults = {**settings, "channels": [*range(len(recording.labels))]}  # Chosen already.
+    config = {"inputs": [f"zmq-pull:{_FREE_PORT}"], "publish": _FREE_PORT, "defaults": defaults}
     with ExitStack() as stack:
         service = stack.enter_context(Service(parse_config(config)))
         jobs = [stack.enter_context(_in_thread(service.run, service.stop))]

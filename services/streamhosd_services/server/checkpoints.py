@@ -61,6 +61,14 @@ class Checkpoints:
         log.info("%s: resumed from %s%s", stream, path, ", frozen" if saved.frozen else "")
         return saved
 
+    def shape_of(self, stream: str) -> tuple[float, int] | None:
+        """The rate and the number of channels of the stream's checkpoint, if one can be read."""
+        try:
+            saved = Detector.load(self.path(stream))
+        except (ValueError, OSError):
+            return None
+        return saved.rate, saved.channels
+
     @property
     def is_busy(self) -> bool:
         """Whether a save that can wait should, since each holds a copy of a detector."""

@@ -42,7 +42,7 @@ class Chores:
         self.unvisited = self.unvisited or list(self._hub.feeds.values())
 
     def work_until(self, deadline: float) -> None:
-        while self.unvisited and (now := time.monotonic()) < deadline:
+        while self.unvisited and (now := time.perf_counter()) < deadline:
             feed = self.unvisited.pop()
             if self._hub.feeds.get(feed.name) is feed:
                 self._visit(feed, now)

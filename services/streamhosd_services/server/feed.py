@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamhosd import wire
-from streamhosd.channels import list_channels, select_channels
+from streamhosd.channels import list_channels
 from streamhosd.online.detector import Detector
 from streamhosd.timing import Faults, Timeline
 from streamhosd_services.notices import Notices
-from streamhosd_services.server.config import StreamOptions
 from streamhosd_services.server.lag import Lag
+from streamhosd_services.server.layout import Layout
+from streamhosd_services.server.muting import Muter
+from streamhosd_services.server.orientation import Orientation
 from streamhosd_services.server.track import Block, Tally, Track
 from streamhosd_services.sources.base import Chunk
 
@@ -43,30 +44,13 @@ class History:
     notices: Notices
     faults: Faults = field(default_factory=Faults)
     tallies: dict[str, Tally] = field(default_factory=dict)
+    orientation: Orientation = field(default_factory=Orientation)
     messages: int = 0
     refused_messages: int = 0
 
 
-class Layout:
-    """Which of a stream's channels are used, and under which names. Raises `ValueError`."""
-
-    def __init__(self, first: Chunk, options: StreamOptions) -> None:
-        count = first.samples.shape[1]
-        labels, units = _one_each(first.labels, count), _one_each(first.units, count)
-        chosen = select_channels(options.channels, labels, count)
-        self.columns = None if chosen == tuple(range(count)) else list(chosen)
-        self.labels = [labels[index] or str(index) for index in chosen]
-        self.units = [units[index] for index in chosen]
-        self.parts = {first.stream: slice(None)}
-        """For each published name, its share of the chosen channels."""
-        if options.each_channel:
-            distinct = len(set(self.labels)) == len(chosen)
-            names = self.labels if distinct else map(str, chosen)
-            self.parts = {f"{first.stream}:{n}": slice(i, i + 1) for i, n in enumerate(names)}
-
-
 class Feed:
-    """`now` is `time.monotonic`, and `awake` is the hub's clock of that name."""
+    """`now` is `time.perf_counter`, and `awake` is the hub's clock of that name."""
 
     def __init__(
         self,
@@ -78,12 +62,10 @@ class Feed:
         first_sample: int,
     ) -> None:
         self.name, self.source, self.format = first.stream, source, Format.of(first)
-        self.history = history
+        self.history, self.layout = history, layout
         history.tallies = {name: history.tallies.get(name, Tally()) for name in layout.parts}
         self.tracks = [
-            Track(
-                name, detector, part, layout.labels[part], layout.units[part], history.tallies[name]
-            )
+            Track(name, detector, part, layout.channels[part], history.tallies[name])
             for (name, part), detector in zip(layout.parts.items(), detectors, strict=True)
         ]
         settings = detectors[0].settings
@@ -95,8 +77,9 @@ class Feed:
         self.heard = 0.0
         self._arrived = self._interval = 0.0
         self._given_labels = first.labels
-        self._columns = layout.columns
-        self._width = len(layout.labels)
+        self._columns = None if layout.chosen == [*range(len(layout.given))] else layout.chosen
+        self._width = len(layout.chosen)
+        self._muter = Muter(layout, first.rate, history.notices)
         self._horizon = 4 * fill + round(2 * settings.max_delay * first.rate)
 
     def difference(self, chunk: Chunk) -> str:
@@ -139,7 +122,7 @@ class Feed:
         ready, self.timeline.ready = self.timeline.ready, []
         only = ready[0] if len(ready) == 1 else 0
         if not isinstance(only, int) and only.size <= _VALUES_PER_BLOCK:
-            return [Block(only, False)]
+            return [Block(self._muter.apply(only), False)]
         blocks: list[Block] = []
         for is_filling, group in groupby(ready, key=lambda item: isinstance(item, int)):
             items: list[Any] = list(group)
@@ -147,7 +130,7 @@ class Feed:
                 nan = complex(np.nan) if self.format.is_complex else np.nan
                 rows = np.broadcast_to(nan, (sum(items), self._width))
             else:
-                rows = np.concatenate(items)
+                rows = self._muter.apply(np.concatenate(items))
             blocks += self._cut(Block(rows, is_filling))
         return blocks
 
@@ -159,7 +142,3 @@ class Feed:
         most = _VALUES_PER_BLOCK // self._width
         for start in range(0, len(block.rows), most):
             yield Block(block.rows[start : start + most], block.is_filling)
-
-
-def _one_each(texts: Sequence[str], count: int) -> list[str]:
-    return [*map(wire.printable, texts[:count]), *[""] * (count - len(texts))]

@@ -4,11 +4,13 @@ import logging
 import time
 from collections.abc import Collection, Iterable, Sequence
 
+from streamhosd import wire
 from streamhosd.online.detector import Detector
 from streamhosd_services.notices import Notices
 from streamhosd_services.server.checkpoints import Checkpoints
-from streamhosd_services.server.config import Config
-from streamhosd_services.server.feed import Feed, Format, History, Layout
+from streamhosd_services.server.config import Config, StreamOptions
+from streamhosd_services.server.feed import Feed, Format, History
+from streamhosd_services.server.layout import Layout
 from streamhosd_services.server.reporter import Reporter
 from streamhosd_services.server.track import Track
 from streamhosd_services.server.workers import Job, Workers
@@ -17,6 +19,7 @@ from streamhosd_services.sources.base import Chunk, Refusal
 log = logging.getLogger(__name__)
 
 _PROOF_OF_NEW_FORMAT = 3  # Messages in a row; one stray must not cost a live stream its model.
+_USUAL_WIDTH = 256
 _MOST_RETIRED = 10_000
 
 
@@ -50,7 +53,7 @@ class Hub:
         """The next `sample` of each name that has left, oldest first."""
 
     def take(self, arrivals: Sequence[Chunk | Refusal], source: str) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         self.received += len(arrivals)
         for arrival in arrivals:
             if isinstance(arrival, Refusal):
@@ -63,6 +66,8 @@ class Hub:
                 self._push(feed, arrival, now)
             else:
                 self._take_unfamiliar(arrival, source, feed, now)
+            if feed and (advice := feed.history.orientation.advice(arrival)):
+                feed.history.notices.tell(advice, "transposed")
 
     def work(self) -> None:
         feeds, self._fed = self._fed.values(), {}
@@ -79,7 +84,7 @@ class Hub:
         feed.is_lost = True
         self._reporter.statuses(feed)
         if successor:
-            self._admit(successor, feed.source, time.monotonic())
+            self._admit(successor, feed.source, time.perf_counter())
 
     def retire(self, feed: Feed, staying: Collection[str] = (), save: bool = True) -> None:
         """Let go of a stream. Names that are `staying` get new detectors next."""
@@ -153,20 +158,24 @@ class Hub:
         try:
             feed = self._open(chunks[0], source)
         except (ValueError, MemoryError) as error:
+            cause = str(error) or "out of memory"
+            rows, width = chunks[0].samples.shape
+            if chunks[0].seq is not None and width > max(rows, _USUAL_WIDTH, len(chunks[0].labels)):
+                cause += f"; {wire.TRANSPOSE}"
             for chunk in chunks:
-                self._refuse(Refusal(str(error) or "out of memory", chunk.stream), source)
+                self._refuse(Refusal(cause, chunk.stream), source)
             return
         for chunk in chunks:
             self._push(feed, chunk, now)
 
     def _open(self, first: Chunk, source: str) -> Feed:
         options = self._config.options_for(first.stream)
-        layout, shape = Layout(first, options), Format.of(first)
+        layout, shape = self._layout(first, options), Format.of(first)
         old = self.feeds.get(first.stream)
         self._check_room(layout.parts.keys() - (old.history.tallies if old else ()))
         settings = options.settings.model_dump()
         detectors = [
-            Detector(first.rate, len(layout.labels[part]), **settings)
+            Detector(first.rate, len(layout.chosen[part]), **settings)
             for part in layout.parts.values()
         ]
         history = old.history if old else History(Notices(first.stream))
@@ -188,6 +197,16 @@ class Hub:
         self._reporter.open(feed)
         log.info("%s: %s from %s", feed.name, shape, source)
         return feed
+
+    def _layout(self, first: Chunk, options: StreamOptions) -> Layout:
+        """A model that was learned on all channels needs them all."""
+        layout = Layout(first, options)
+        if layout.left_out and self._checkpoints and not options.each_channel:
+            saved = self._checkpoints.shape_of(first.stream)
+            if saved == (first.rate, len(layout.given)):
+                log.info("%s: keeping all channels, as its checkpoint has", first.stream)
+                return Layout(first, options, keeps_all=True)
+        return layout
 
     def _check_room(self, names: set[str]) -> None:
         if taken := names & self.tracks.keys():

@@ -29,22 +29,22 @@ class Reporter:
     def open(self, feed: Feed) -> None:
         if not self._lsl_out:
             return
-        halves = (" real", " imaginary") if feed.format.is_complex else ("",)
-        columns = [
-            (f"{label} component {stage}{half}", unit)
-            for track in feed.tracks
-            for stage in range(track.detector.settings.components)
-            for label, unit in zip(track.labels, track.units, strict=True)
-            for half in halves
-        ]
-        labels, units = zip(*columns, strict=True)
-        names = [track.name for track in feed.tracks]
+        detectors = {track.name: track.channels for track in feed.tracks}
         try:
-            outlets = LslOutlets(feed.name, feed.format.rate, labels, units, names)
+            outlets = LslOutlets(
+                feed.name,
+                feed.layout.type,
+                feed.format.rate,
+                detectors,
+                feed.tracks[0].detector.settings.components,
+                feed.format.is_complex,
+            )
         except RuntimeError as error:
             feed.history.notices.tell(f"no LSL outlets for this stream: {error}")
         else:
             self._outlets[feed] = outlets
+            if outlets.warning:
+                feed.history.notices.tell(outlets.warning)
 
     def results(self, feed: Feed, track: Track) -> None:
         """Publish all that a track's detector has returned."""
@@ -127,11 +127,11 @@ class Reporter:
 
     def _to_lsl(self, feed: Feed, track: Track, result: Result) -> None:
         outlets, ledger = self._outlets[feed], feed.timeline.ledger
-        offset_at = partial(feed.lag.offset_at, lsl_ahead=outlets.offset_from(0.0))
+        offset_at = partial(feed.lag.offset_at, lsl_ahead=outlets.clock_ahead())
         output, origin, events, first_row = result
         for event in events:
             stamp = ledger.locate(origin + event.sample)[1] + offset_at(origin + event.sample)
-            outlets.mark(f"{track.name}/{event.component}/{event.label}", stamp)
+            outlets.mark(track.name, event, stamp)
         outlets.queue(track.name, output.components[max(first_row - origin - output.start, 0) :])
         outlets.push(ledger, offset_at)
 

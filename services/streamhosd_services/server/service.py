@@ -61,15 +61,15 @@ class Service:
         if self._control:
             poller.register(self._control.socket, zmq.POLLIN)
         self._log_ready()
-        next_tick = self._last_turn = time.monotonic()
+        next_tick = self._last_turn = time.perf_counter()
         while not self._stopping:
-            wait = 0.0 if self._chores.unvisited else max(next_tick - time.monotonic(), 0.0)
+            wait = 0.0 if self._chores.unvisited else max(next_tick - time.perf_counter(), 0.0)
             ready = dict(poller.poll(int(1000 * wait + 0.999)))
-            began = time.monotonic()
+            began = time.perf_counter()
             self._hub.awake += min(began - self._last_turn, _STALL_SECONDS)
             self._last_turn = began
             self._serve(ready)
-            now = time.monotonic()
+            now = time.perf_counter()
             if now >= next_tick:
                 next_tick = now + _TICK_SECONDS
                 self._tick(now)
@@ -117,7 +117,7 @@ class Service:
         if config.control:
             self._control = Control(config.control, sockets, hub, self._status)
         warm_up_with_notice()
-        self._started = self._last_turn = self._next_status = time.monotonic()
+        self._started = self._last_turn = self._next_status = time.perf_counter()
         self._latest_status = self._status()
         if config.metrics:
             metrics = MetricsServer(config.metrics, config.insecure, self._statuses, self._ailment)
@@ -184,7 +184,7 @@ class Service:
         return {
             "state": "waiting" if all(feed.is_lost for feed in hub.feeds.values()) else "tracking",
             "streams": len(hub.tracks),
-            "uptime": time.monotonic() - self._started,
+            "uptime": time.perf_counter() - self._started,
             "received_messages": hub.received,
             "refused_messages": hub.refused,
             "notice": self._notices.latest,
@@ -197,7 +197,7 @@ class Service:
         return {wire.SERVICE: self._latest_status, **statuses}
 
     def _ailment(self) -> str:
-        if (idle := time.monotonic() - self._last_turn) > _HUNG_SECONDS:
+        if (idle := time.perf_counter() - self._last_turn) > _HUNG_SECONDS:
             return f"the service has not looked at its inputs for {idle:.0f} s"
         if self._event_log and self._event_log.is_failing:
             return "the event log cannot be written"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamhosd.channels import Description
 from streamhosd.events import Event
 from streamhosd.online.detector import Detector
 from streamhosd.online.results import Output
@@ -52,13 +53,14 @@ class Track:
         name: str,
         detector: Detector,
         columns: slice,
-        labels: Sequence[str],
-        units: Sequence[str],
+        channels: Sequence[Description],
         tally: Tally,
     ) -> None:
         self.name = name
         self.detector = detector
-        self.labels, self.units = labels, units
+        self.channels = channels
+        self.labels = [channel.label for channel in channels]
+        self.units = [channel.unit for channel in channels]
         self.tally = tally
         self.results: list[Result] = []
         """The caller empties it."""

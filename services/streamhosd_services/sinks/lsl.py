@@ -1,52 +1,77 @@
-"""`--lsl-out`: a stream's events and components as two LSL streams that LabRecorder can record."""
+"""`--lsl-out`: a stream's events and components as LSL streams, for LabRecorder or mne-lsl."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from streamhosd.arrays import Signal, Singles
+from streamhosd.channels import Description
+from streamhosd.events import Event
 from streamhosd.timing import Ledger
-from streamhosd_services.lsl import OWN_SOURCE_ID, load_pylsl, open_outlet
+from streamhosd_services.lsl import OWN_SOURCE_ID, load_pylsl, open_outlet, port_warning, with_types
+
+# New fields go last, so that a reader may go by index.
+_EVENT_FIELDS = ("component", "label", "score", "amplitude")
 
 
 class LslOutlets:
     """The outlets of one input stream.
 
-    With a detector per channel, all of them share the pair: liblsl has only 32 ports that every
+    With a detector per channel, all of them share these: liblsl has only 32 ports that every
     resolver looks at.
     """
 
     def __init__(
         self,
         stream: str,
+        type: str,
         rate: float,
-        labels: Sequence[str],
-        units: Sequence[str],
-        detectors: Sequence[str],
+        detectors: Mapping[str, Sequence[Description]],
+        components: int,
+        is_complex: bool,
     ) -> None:
         self._pylsl = load_pylsl()
-        name = f"{stream}-events"
-        self._markers = open_outlet(
-            name, "Markers", OWN_SOURCE_ID + name, 0, ["event"], (), "string"
-        )
-        name = f"{stream}-components"
-        self._components = open_outlet(
-            name, "Components", OWN_SOURCE_ID + name, rate, labels, units
-        )
+        self._stream = stream
+        self._places = {name: place for place, name in enumerate(detectors)}
+        self._stages = components
+        columns = [
+            channel._replace(label=f"{channel.label} component {stage}{half}")
+            for channels in detectors.values()
+            for stage in range(components)
+            for channel in with_types(channels, type)
+            for half in ((" real", " imaginary") if is_complex else ("",))
+        ]
+        numbers = [Description("code", type="stim")]
+        numbers += [Description(field, type="misc") for field in ("detector", *_EVENT_FIELDS)]
+        self._outlets: list[Any] = []
+        self._markers = self._open("events", "Markers", 0, [Description("event")], "string")
+        self._components = self._open("components", "Components", rate, columns, "float32")
+        # Not of the type Markers, or a reader of all such streams would get each event twice.
+        self._numbers = self._open("events-numeric", "Events", 0, numbers, "double64")
+        self.warning = port_warning(self._outlets)
         self._queued: dict[str, list[Singles]] = {name: [] for name in detectors}
         self._position = 0
 
     @property
     def is_recorded(self) -> bool:
-        return bool(self._markers.have_consumers() or self._components.have_consumers())
+        return any(outlet.have_consumers() for outlet in self._outlets)
 
-    def offset_from(self, monotonic_offset: float) -> float:
-        """Turn an offset to `time.monotonic` into one to LSL's clock."""
-        return float(monotonic_offset + self._pylsl.local_clock() - time.monotonic())
+    def clock_ahead(self) -> float:
+        """How far LSL's clock is ahead of `time.perf_counter`.
 
-    def mark(self, text: str, stamp: float) -> None:
-        self._markers.push_sample([text], stamp)
+        `time.monotonic` ticks only every 15.6 ms on Windows before Python 3.13. A thread that is
+        interrupted between the two readings would add to the difference, so the least counts.
+        """
+        return min(-time.perf_counter() + float(self._pylsl.local_clock()) for _ in range(2))
+
+    def mark(self, detector: str, event: Event, stamp: float) -> None:
+        self._markers.push_sample([f"{detector}/{event.component}/{event.label}"], stamp)
+        place = self._places[detector]
+        code = 1 + place * self._stages + event.component
+        fields = [getattr(event, field) for field in _EVENT_FIELDS]
+        self._numbers.push_sample([code, place, *fields], stamp)
 
     def queue(self, detector: str, components: Signal) -> None:
         """Take one detector's next rows, (m, components, channels)."""
@@ -70,3 +95,10 @@ class LslOutlets:
             self._components.push_chunk(
                 rows[span.start - first : span.stop - first], stamps.tolist()
             )
+
+    def _open(
+        self, suffix: str, type: str, rate: float, channels: Sequence[Description], format: str
+    ) -> Any:
+        name = f"{self._stream}-{suffix}"
+        self._outlets.append(open_outlet(name, type, OWN_SOURCE_ID + name, rate, channels, format))
+        return self._outlets[-1]
