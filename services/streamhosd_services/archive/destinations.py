@@ -1,4 +1,8 @@
-"""Where results go. No output replaces an input, and none is ever left half written."""
+"""Where results go.
+
+No output replaces an input, and none is ever left half written. One whose name the user did not
+give replaces only an earlier output.
+"""
 
 import os
 import re
@@ -6,11 +10,13 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from streamhosd.recordings.event_files import Findings, write_bids, write_csv, write_wfdb
 from streamhosd.recordings.formats import files_of, main_file, recording_name
+from streamhosd_services.archive.authorship import is_own_annotations, is_table_by
 
 
 class EventFormat(NamedTuple):
@@ -21,13 +27,14 @@ class EventFormat(NamedTuple):
     """An output file with one of these is written in this format."""
     ending: str
     """What follows a recording's name in an output folder."""
+    is_ours: Callable[[Path], bool]
 
 
 _BIDS_ENDING = "_events.tsv"
 EVENT_FORMATS = {
-    "csv": EventFormat(write_csv, (".csv",), ".events.csv"),
-    "bids": EventFormat(write_bids, (".tsv",), _BIDS_ENDING),
-    "wfdb": EventFormat(write_wfdb, (".hosd", ".qrs", ".atr", ".ann"), ".hosd"),
+    "csv": EventFormat(write_csv, (".csv",), ".events.csv", partial(is_table_by, write_csv)),
+    "bids": EventFormat(write_bids, (".tsv",), _BIDS_ENDING, partial(is_table_by, write_bids)),
+    "wfdb": EventFormat(write_wfdb, (".hosd", ".qrs", ".atr", ".ann"), ".hosd", is_own_annotations),
 }
 _BIDS_MODALITY = re.compile(r"(?<=\w)_(i?eeg|meg|emg|physio)$")
 
@@ -45,7 +52,7 @@ class EventDestination:
         """Per recording if this is a folder. Empty for standard output."""
         if out is not None and names_folder(out, len(inputs)):
             self.is_folder = True
-            self.paths = paths_in(Path(out), inputs, self._format.ending)
+            self.paths = paths_in(Path(out), inputs, self._format.ending, self._format.is_ours)
         elif len(inputs) > 1 and format_name != "csv":
             raise ValueError(f"{format_name} takes one file per recording; give --out a folder")
         elif out not in (None, "-"):
@@ -70,8 +77,13 @@ def names_folder(text: str, recordings: int) -> bool:
     return text.endswith(("/", os.sep)) or (recordings > 1 and not path.suffix)
 
 
-def paths_in(folder: Path, inputs: Sequence[Path], ending: str) -> list[Path]:
-    """A file for each input. Inputs of one name keep their folders and, if need be, suffixes."""
+def paths_in(
+    folder: Path, inputs: Sequence[Path], ending: str, is_ours: Callable[[Path], bool]
+) -> list[Path]:
+    """A file for each input. Inputs of one name keep their folders and, if need be, suffixes.
+
+    Raises `ValueError` if such a file exists and is not ours.
+    """
     namesakes = defaultdict(list)
     for path in inputs:
         name = recording_name(path)
@@ -83,6 +95,13 @@ def paths_in(folder: Path, inputs: Sequence[Path], ending: str) -> list[Path]:
         for path, home in zip(paths, homes, strict=True):
             stem = name if homes.count(home) == 1 else main_file(path).name
             outputs[path] = folder / home.relative_to(root) / f"{stem}{ending}"
+    for output in outputs.values():
+        # A link that leads nowhere stands for a file too, in a dataset that is not yet fetched.
+        if os.path.lexists(output) and not (output.is_file() and is_ours(output)):
+            raise ValueError(
+                f"{output} is not as streamhosd writes it, and will not be overwritten; "
+                "give another folder, or name the file itself"
+            )
     return [outputs[path] for path in inputs]
 
 

@@ -12,6 +12,7 @@ import click
 from streamhosd import Detector
 from streamhosd.recordings.event_files import Findings
 from streamhosd.recordings.formats import main_file
+from streamhosd_services.archive.authorship import is_model
 from streamhosd_services.archive.destinations import (
     EventDestination,
     names_folder,
@@ -150,7 +151,7 @@ def _model_paths(save_model: str | None, inputs: Sequence[Path]) -> Sequence[Pat
     if save_model is None:
         return [None] * len(inputs)
     if names_folder(save_model, len(inputs)):
-        return paths_in(Path(save_model), inputs, ".model.npz")
+        return paths_in(Path(save_model), inputs, ".model.npz", is_model)
     if len(inputs) > 1:
         raise ValueError("each recording has its own model; give --save-model a folder")
     return [Path(save_model)]
