@@ -5,12 +5,14 @@ import logging
 import re
 import tempfile
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from streamhosd.online.detector import Detector
+from streamhosd_services.disks import unless_disk_is_full
 from streamhosd_services.notices import Notices
 
 log = logging.getLogger(__name__)
@@ -24,12 +26,13 @@ class Checkpoints:
     def __init__(self, folder: Path, notices: Notices) -> None:
         if folder.is_file():
             raise ValueError(f"{folder} is a file, and --state needs a folder")
-        folder.mkdir(parents=True, exist_ok=True)
         try:
-            tempfile.TemporaryFile(dir=folder).close()
+            with unless_disk_is_full():
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
             raise ValueError(f"cannot write checkpoints in {folder}: {error.strerror}") from None
-        for unfinished in folder.glob(".*.partial"):  # Left by a kill in mid-write.
+        for unfinished in filter(_is_unfinished_checkpoint, folder.glob(".*.partial")):
             unfinished.unlink(missing_ok=True)
         self._folder = folder
         self._notices = notices
@@ -95,6 +98,7 @@ class Checkpoints:
         if stream in self._not_ours:
             return False
         try:
+            self._folder.mkdir(parents=True, exist_ok=True)
             detector.save(self.path(stream))
         except OSError as error:
             self._notices.tell(f"cannot write a checkpoint in {self._folder}: {error.strerror}")
@@ -112,6 +116,13 @@ class Checkpoints:
             self._not_ours.add(stream)
             return f"{path} cannot be set aside ({error.strerror}), so this stream is not saved"
         return f"the checkpoint is set aside as {kept}"
+
+
+def _is_unfinished_checkpoint(path: Path) -> bool:
+    """As a kill in mid-write leaves it: still empty, or an archive that begins with its header."""
+    with suppress(OSError), path.open("rb") as file:
+        return re.fullmatch(rb"(PK.{28}header\.npy)?", file.read(40), re.DOTALL) is not None
+    return False
 
 
 def _adapt(saved: Detector, fresh: Detector, is_complex: bool) -> None:

@@ -3,6 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,10 +13,12 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
+    ByteSize,
     ConfigDict,
     Field,
     StrictBool,
     StrictInt,
+    TypeAdapter,
     ValidationError,
 )
 
@@ -44,6 +47,13 @@ def _host_and_port(value: object) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+def _bytes(value: object) -> int:
+    with suppress(ValueError, OverflowError):
+        if (size := TypeAdapter(ByteSize).validate_python(value)) >= 100_000:
+            return int(size)
+    raise ValueError(f"{value!r} is not a size of 100kB or more, such as 500MB or 2GiB")
+
+
 Endpoint = Annotated[str, AfterValidator(_check_endpoint)]
 SourceText = Annotated[str, AfterValidator(check_source)]
 
@@ -68,6 +78,7 @@ class Config(BaseModel):
     state: Path | None = None
     checkpoint_every: Seconds = 30.0
     event_log: Path | None = None
+    event_log_size: Annotated[int, BeforeValidator(_bytes)] | None = None
     lsl_out: StrictBool = False
     lsl_local: StrictBool = False
     key: Path | None = None
@@ -101,6 +112,8 @@ def parse_config(values: Mapping[str, Any]) -> Config:
         problem = error.errors()[0]
         place = ".".join(part for part in problem["loc"] if isinstance(part, str))
         raise ValueError(f"{place}: {problem['msg'].removeprefix('Value error, ')}") from None
+    if config.event_log_size and not config.event_log:
+        raise ValueError("event_log_size needs an event_log")
     for source in config.inputs:
         if config.inputs.count(source) > 1 and not source.endswith("*"):
             raise ValueError(f"the input {source} is given twice")

@@ -1,4 +1,4 @@
-"""`--metrics`: Prometheus metrics at /metrics, and a health check at /health."""
+"""`--metrics`: Prometheus metrics at /metrics, and the probes /live, /ready and /health."""
 
 import socket
 import sys
@@ -18,6 +18,9 @@ from streamhosd.sockets import is_loopback
 
 Statuses = Mapping[str, Mapping[str, Any]]
 """The latest status by stream, that of `_service` included."""
+
+Probe = Callable[[], str]
+"""Returns what is wrong with the service, or nothing."""
 
 _COUNTERS = {
     "events": "Events published.",
@@ -40,17 +43,14 @@ _GAUGES = {
 
 
 class MetricsServer:
-    """Answers from threads of its own, so a service that hangs is seen to hang.
-
-    `ailment` returns what is wrong with the service, or nothing.
-    """
+    """Answers from threads of its own, so a service that hangs is seen to hang."""
 
     def __init__(
         self,
         address: tuple[str, int],
         insecure: bool,
         statuses: Callable[[], Statuses],
-        ailment: Callable[[], str],
+        probes_by_route: Mapping[str, Probe],
     ) -> None:
         host, port = address
         if not (insecure or is_loopback(host)):
@@ -62,7 +62,7 @@ class MetricsServer:
         registry.register(_StatusCollector(statuses))
         ProcessCollector(registry=registry)
         try:
-            self._server = _Server(address, registry, ailment)
+            self._server = _Server(address, registry, probes_by_route)
         except OSError as error:
             raise ValueError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._server.server_address[1]}"
@@ -108,10 +108,10 @@ class _Server(ThreadingHTTPServer):
     allow_reuse_address = sys.platform != "win32"
 
     def __init__(
-        self, address: tuple[str, int], registry: CollectorRegistry, ailment: Callable[[], str]
+        self, address: tuple[str, int], registry: CollectorRegistry, probes: Mapping[str, Probe]
     ) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
-        self.registry, self.ailment = registry, ailment
+        self.registry, self.probes = registry, probes
         super().__init__(address, _Handler)
 
     def server_bind(self) -> None:
@@ -130,9 +130,10 @@ class _Handler(BaseHTTPRequestHandler):
         route = self.path.partition("?")[0]
         if route == "/metrics":
             self._reply(HTTPStatus.OK, generate_latest(self.server.registry))
-        elif route != "/health":
-            self._reply(HTTPStatus.NOT_FOUND, b"the routes are /metrics and /health\n")
-        elif ailment := self.server.ailment():
+        elif route not in self.server.probes:
+            routes = ", ".join(["/metrics", *self.server.probes])
+            self._reply(HTTPStatus.NOT_FOUND, f"the routes are {routes}\n".encode())
+        elif ailment := self.server.probes[route]():
             self._reply(HTTPStatus.SERVICE_UNAVAILABLE, f"{ailment}\n".encode())
         else:
             self._reply(HTTPStatus.OK, b"ok\n")

@@ -106,7 +106,7 @@ class Service:
             )
         if config.event_log:
             self._event_log = parts.enter_context(
-                closing(EventLog(config.event_log, self._notices))
+                closing(EventLog(config.event_log, self._notices, config.event_log_size))
             )
         reporter = Reporter(self._publisher, self._event_log, config.lsl_out)
         self._reporter = parts.enter_context(closing(reporter))
@@ -120,7 +120,8 @@ class Service:
         self._started = self._last_turn = self._next_status = time.perf_counter()
         self._latest_status = self._status()
         if config.metrics:
-            metrics = MetricsServer(config.metrics, config.insecure, self._statuses, self._ailment)
+            probes = {"/live": self._hang, "/ready": self._ailment, "/health": self._ailment}
+            metrics = MetricsServer(config.metrics, config.insecure, self._statuses, probes)
             self._metrics = parts.enter_context(closing(metrics))
         for text in config.inputs:
             self._sources.append(open_source(text, sockets))
@@ -191,16 +192,20 @@ class Service:
         }
 
     def _statuses(self) -> Statuses:
-        """Called from other threads, like `_ailment`: both read only what is replaced whole."""
+        """Called from other threads, like the probes: they read only what is replaced whole."""
         tracks = self._hub.tracks.copy()
         statuses = {name: track.status for name, track in tracks.items() if track.status}
         return {wire.SERVICE: self._latest_status, **statuses}
 
-    def _ailment(self) -> str:
+    def _hang(self) -> str:
+        """The one ailment that a restart cures. With a full disk it would drop unwritten events."""
         if (idle := time.perf_counter() - self._last_turn) > _HUNG_SECONDS:
             return f"the service has not looked at its inputs for {idle:.0f} s"
+        return ""
+
+    def _ailment(self) -> str:
         if self._event_log and self._event_log.is_failing:
             return "the event log cannot be written"
         if self._checkpoints and self._checkpoints.is_failing:
             return "checkpoints cannot be written"
-        return ""
+        return self._hang()

@@ -73,3 +73,10 @@ def test_kills_leave_readable_checkpoints_and_every_published_event_logged(tmp_p
         0,
         0,
     )
+
+
+def test_a_start_clears_away_its_own_unfinished_files_and_no_others(tmp_path, checkpoint):
+    (tmp_path / ".k3j5h2l1.partial").write_bytes(checkpoint.read_bytes()[:1000])
+    (tmp_path / ".download.partial").write_text("somebody's data")
+    with serving(state=tmp_path):
+        assert [path.name for path in tmp_path.glob(".*")] == [".download.partial"]

@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -8,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from streamhosd import wire
 from streamhosd.client import control
 from streamhosd_services.server import service as service_module
-from tests.live import BASE, messages, serving
+from tests.live import BASE, messages, serving, wait_until
 
 
 def get(service, route):
@@ -35,24 +36,52 @@ def test_metrics_agree_with_status_and_keep_a_name_as_text():
     assert values[("streamhosd_service_refused_messages_total",)] == 1
 
 
-def test_health_fails_when_the_loop_hangs(monkeypatch):
+@pytest.mark.parametrize("route", ["/live", "/ready", "/health"])
+def test_every_probe_fails_when_the_loop_hangs(monkeypatch, route):
     with serving(metrics=0) as service:
-        assert get(service, "/health") == (200, "ok\n")
+        assert get(service, route) == (200, "ok\n")
         assert get(service, "/")[0] == 404
         monkeypatch.setattr(service_module, "_HUNG_SECONDS", -1)
-        assert get(service, "/health")[0] == 503
+        assert get(service, route)[0] == 503
 
 
-def test_health_fails_while_checkpoints_cannot_be_written(tmp_path):
+def test_while_checkpoints_cannot_be_written_the_service_is_live_and_not_ready(tmp_path):
     state = tmp_path / "state"
     with serving(metrics=0, state=state) as service:
         listener = service.listen()
         service.send(messages(BASE.signal[:100]))
         listener.status(samples=100)
         shutil.rmtree(state)
+        state.touch()
         with pytest.raises(ValueError, match="cannot write a checkpoint"):
             control("save", service.control)
-        assert get(service, "/health") == (503, "checkpoints cannot be written\n")
-        state.mkdir()
+        for route in ("/ready", "/health"):
+            assert get(service, route) == (503, "checkpoints cannot be written\n")
+        assert get(service, "/live") == (200, "ok\n")
+        state.unlink()
         control("save", service.control)
         assert get(service, "/health")[0] == 200
+
+
+def test_a_service_starts_on_a_full_volume_and_logs_every_event_once_there_is_room(tmp_path):
+    mount = ["mount", "-t", "tmpfs", "-o", "size=16m,nr_inodes=8", "tmpfs", tmp_path]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a tmpfs")
+    try:
+        ballast = [tmp_path / str(number) for number in range(7)]
+        for file in ballast:
+            file.touch()
+        with serving(metrics=0, state=tmp_path / "state", event_log=tmp_path / "log") as service:
+            listener = service.listen()
+            service.send(messages(BASE.signal[:7500]))
+            service.end()
+            listener.end_of(7500)
+            assert get(service, "/ready") == (503, "the event log cannot be written\n")
+            assert get(service, "/live")[0] == 200
+            for file in ballast:
+                file.unlink()
+            wait_until(lambda: get(service, "/ready")[0] == 200)
+        assert len((tmp_path / "log").read_text().splitlines()) == len(listener.events()) > 0
+        assert len(list(tmp_path.glob("state/*.npz"))) == 1
+    finally:
+        subprocess.run(["umount", "--lazy", tmp_path], check=True)
