@@ -6,6 +6,8 @@ metadata:
   name: streamhosd
 spec:
   clusterIP: None
+  # A replica whose volume is full is not ready, and still publishes its events.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: streamhosd
   ports:
@@ -54,6 +56,7 @@ spec:
             - --control=tcp://127.0.0.1:5558
             - --state=/var/lib/streamhosd/models
             - --event-log=/var/lib/streamhosd/events.csv
+            - --event-log-size=10GiB
             - --key=/etc/streamhosd/keys/service.key_secret
             - --server-key=/etc/streamhosd/keys/gateway.key
             - --allow=/etc/streamhosd/clients
@@ -72,11 +75,14 @@ spec:
             - {name: publish, containerPort: 5556}
             - {name: metrics, containerPort: 9556}
           startupProbe:
-            httpGet: {path: /health, port: metrics}
+            httpGet: {path: /live, port: metrics}
             periodSeconds: 3
             failureThreshold: 100
           livenessProbe:
-            httpGet: {path: /health, port: metrics}
+            httpGet: {path: /live, port: metrics}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /ready, port: metrics}
             timeoutSeconds: 5
           resources:
             requests: {cpu: "1", memory: 1Gi}

@@ -15,9 +15,8 @@ import yaml
 
 from streamhosd_services.cli import main
 from streamhosd_services.server.config import load_config
+from tests.deploy.programs import DEPLOY, ROOT, needs
 
-ROOT = Path(__file__).parents[2]
-DEPLOY = ROOT / "deploy"
 CONFIGS = sorted((DEPLOY / "configs").glob("*.toml"))
 DOCKERFILE = (DEPLOY / "docker/Dockerfile").read_text()
 COMPOSE = yaml.safe_load((DEPLOY / "docker/compose.yaml").read_text())
@@ -28,10 +27,6 @@ MANIFESTS = [
     for manifest in yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
 ]
 UNITS = ["streamhosd@hub.service", "streamhosd-dashboard.service"]
-
-
-def needs(program):
-    return pytest.mark.skipif(not shutil.which(program), reason=f"needs {program} on PATH")
 
 
 def parsed(words):
@@ -143,10 +138,15 @@ def test_a_manifest_fits_its_schema(manifest):
     assert kubernetes_validate.validate(manifest, "1.33", strict=True) == "1.33"
 
 
-@needs("kubectl")
-def test_the_kustomization_builds():
-    output = subprocess.check_output(["kubectl", "kustomize", DEPLOY / "kubernetes"])
-    assert len(list(yaml.safe_load_all(output))) == len(MANIFESTS) + 1
+def test_a_full_volume_neither_restarts_a_replica_nor_hides_it_from_subscribers():
+    _, container = workload("StatefulSet")
+    routes = [
+        container[f"{kind}Probe"]["httpGet"]["path"]
+        for kind in ("startup", "liveness", "readiness")
+    ]
+    assert routes == ["/live", "/live", "/ready"]
+    (service,) = (each for each in MANIFESTS if each["kind"] == "Service")
+    assert service["spec"]["publishNotReadyAddresses"]
 
 
 def test_each_replica_has_its_own_inputs_and_the_dashboard_reads_them_all(capsys):

@@ -19,6 +19,7 @@ import pytest
 
 from streamhosd import simulate
 from streamhosd.client import Keys, Producer, control
+from streamhosd_services.cli.signals import stop_on_signal
 from streamhosd_services.lsl import load_pylsl
 from tests.live import ANY_PORT, COMMAND, PATIENCE, PULL, Listener, assert_good, wait_until
 
@@ -26,15 +27,14 @@ ECG = simulate.ecg(duration=60)
 BEATS = ECG.samples / ECG.rate
 IS_WINDOWS = sys.platform == "win32"
 
-# Windows sends a key press to all processes of a console. This joins the console of one of them.
-PRESS = """
+# Windows sends Ctrl-C to all processes of a console. This joins the console of one of them.
+CTRL_C = """
 import ctypes, signal, sys
-for number in (signal.SIGINT, signal.SIGBREAK):
-    signal.signal(number, lambda *_: None)
+signal.signal(signal.SIGINT, lambda *_: None)
 kernel = ctypes.windll.kernel32
 kernel.FreeConsole()
 assert kernel.AttachConsole(int(sys.argv[1]))
-assert kernel.GenerateConsoleCtrlEvent(int(sys.argv[2]), 0)
+assert kernel.GenerateConsoleCtrlEvent(signal.CTRL_C_EVENT, 0)
 """
 
 
@@ -54,10 +54,9 @@ def times_in(name):
     return [float(row["time"]) for row in csv.DictReader(Path(name).read_text().splitlines())]
 
 
-def press(process, key="Ctrl-C"):
+def press_ctrl_c(process):
     if IS_WINDOWS:
-        event = signal.CTRL_C_EVENT if key == "Ctrl-C" else signal.CTRL_BREAK_EVENT
-        command = [sys.executable, "-c", PRESS, str(process.pid), str(int(event))]
+        command = [sys.executable, "-c", CTRL_C, str(process.pid)]
         subprocess.run(command, input=b"", capture_output=True, check=True)
     else:
         process.send_signal(signal.SIGINT)
@@ -85,14 +84,14 @@ def started(line, ready):
 
 
 @contextmanager
-def serve(flags, keys=None, stop="Ctrl-C"):
+def serve(flags, keys=None):
     """A service that must stop in good order at the end."""
     with started(f"serve --preset ecg --publish {ANY_PORT} {flags}", "ready:") as process:
         addresses = dict(re.findall(r"(\w+)(?: on |:)(\w+://[^,\s]+)", process.log()))
         listener = Listener(addresses["publishing"], keys=keys)
         with listener.subscriber:
             yield SimpleNamespace(listener=listener, log=process.log, **addresses)
-        press(process, stop)
+        press_ctrl_c(process)
         assert process.wait(PATIENCE) == 0, process.log()
 
 
@@ -124,10 +123,9 @@ def test_keys_admit_a_friend_and_no_stranger():
         assert not status["frozen"]
 
 
-@pytest.mark.parametrize("key", ["Ctrl-C", "Ctrl-Break"] if IS_WINDOWS else ["Ctrl-C"])
-def test_a_stop_saves_a_checkpoint_from_which_the_next_start_tracks_at_once(key):
+def test_ctrl_c_saves_a_checkpoint_from_which_the_next_start_tracks_at_once():
     flags = f"--input {PULL} --state state --checkpoint-every 1000 --event-log log.csv"
-    with serve(flags, stop=key) as service:
+    with serve(flags) as service:
         first = send(service, ECG.signal)
         assert not list(Path("state").iterdir())
     with serve(flags) as service:
@@ -135,6 +133,15 @@ def test_a_stop_saves_a_checkpoint_from_which_the_next_start_tracks_at_once(key)
     assert "resumed from" in service.log()
     assert_good(second, BEATS, after=1)
     assert times_in("log.csv") == first + second
+
+
+@pytest.mark.skipif(not IS_WINDOWS, reason="needs Windows")
+def test_ctrl_break_asks_for_a_stop():
+    """Raised from within, since Wine cannot send this key to a console."""
+    asked = threading.Event()
+    with stop_on_signal(asked.set):
+        signal.raise_signal(signal.SIGBREAK)
+    assert asked.is_set()
 
 
 def test_the_metrics_port_serves_one_service_only():
