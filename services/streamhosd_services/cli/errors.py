@@ -12,23 +12,13 @@ import traceback
 
 import click
 
+from streamhosd.extras import how_to_install
 from streamhosd_services.cli.logs import printable
 
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
-_EXTRAS = {
-    "bokeh": "dashboard",
-    "dask": "cluster",
-    "distributed": "cluster",
-    "edfio": "files",
-    "jinja2": "dashboard",
-    "pyxdf": "files",
-    "soundfile": "files",
-    "tornado": "dashboard",
-    "wfdb": "files",
-}
 _WRONG_PATH_OR_ADDRESS = {
     errno.EACCES,
     errno.EADDRINUSE,
@@ -56,11 +46,8 @@ def diagnose(error: BaseException) -> tuple[int, str] | None:
         status = BAD_INPUT if error.errno in _WRONG_PATH_OR_ADDRESS else FAILED
         cause = error.strerror or str(error)
         return status, f"{error.filename}: {cause}" if error.filename else cause
-    if isinstance(error, ModuleNotFoundError):
-        package = (error.name or "").partition(".")[0]
-        if extra := _EXTRAS.get(package):
-            remedy = f'pip install ".[{extra}]"'
-            return BAD_INPUT, f"this needs {package}: in a clone of streamhosd, run {remedy}"
+    if isinstance(error, ModuleNotFoundError) and (remedy := how_to_install(error)):
+        return BAD_INPUT, remedy
     return None
 
 
