@@ -23,6 +23,7 @@ _OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
 EVENTS = _OPENED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
 """What the socket must be monitored for."""
 _LONGEST_NAP = 0.02
+_CURVE_BYTES = 33
 
 
 class DeliveryError(TimeoutError):
@@ -52,6 +53,7 @@ class Delivery:
         self._socket, self._endpoint = socket, endpoint
         self._absence, self._stall = absence, stall
         self._monitor = socket.get_monitor_socket()
+        self._envelope = _CURVE_BYTES if socket.mechanism == zmq.CURVE else 0
         self._links: dict[int, _Link] = {}
         self._has_reader = False
         self._queued: deque[_Parcel] = deque()
@@ -71,10 +73,14 @@ class Delivery:
         self._wait(lambda: self._has_reader and self._offer(topic, body, samples), samples + behind)
 
     def finish(self, topic: bytes, body: bytes) -> None:
-        """Send a last message that has no samples, and wait until all have been delivered."""
+        """Wait until all has been delivered, then the same for a last message with no samples.
+
+        A reader that left with that one unread would reset the connection, acknowledging nothing.
+        """
         try:
-            self._wait(lambda: self._is_moot() or self._offer(topic, body, 0))
-            self._wait(lambda: self._is_moot() or not (self._queued or self._written))
+            self._wait(self._is_through)
+            self._wait(lambda: not self._has_reader or self._offer(topic, body, 0))
+            self._wait(self._is_through)
         except DeliveryError as error:
             if error.undelivered:
                 raise
@@ -87,9 +93,10 @@ class Delivery:
         for link in self._links.values():
             link.close()
 
-    def _is_moot(self) -> bool:
-        """Whether the reader has left, and no samples wait for another."""
-        return not (self._has_reader or any(parcel.samples for parcel in self._queued))
+    def _is_through(self) -> bool:
+        if self._has_reader:
+            return not (self._queued or self._written)
+        return not any(parcel.samples for parcel in self._queued)
 
     def _offer(self, topic: bytes, body: bytes, samples: int) -> bool:
         try:
@@ -99,9 +106,14 @@ class Delivery:
         frame = zmq.Frame(body, track=True, copy=False)
         self._socket.send(frame, copy=False)
         assert frame.tracker is not None
-        self._queued.append(_Parcel(frame.tracker, samples, len(topic) + len(body)))
+        self._queued.append(_Parcel(frame.tracker, samples, self._size(topic) + self._size(body)))
         self._sent += samples
         return True
+
+    def _size(self, frame: bytes) -> int:
+        """The bytes that a frame takes on the wire."""
+        length = len(frame) + self._envelope
+        return length + (2 if length < 256 else 9)
 
     def _wait(self, is_done: Callable[[], bool], unsent: int = 0) -> None:
         began = since = time.monotonic()

@@ -1,6 +1,7 @@
 """Real LSL outlets and inlets for tests; conftest.py keeps them on loopback."""
 
 import uuid
+from itertools import zip_longest
 
 from streamhosd_services.lsl import load_pylsl
 from tests.live import wait_until
@@ -10,12 +11,23 @@ def unique_name():
     return f"test-{uuid.uuid4().hex[:8]}"
 
 
-def outlet(name, rate=250.0, channels=1, labels=(), channel_format="double64", source_id=None):
+def outlet(
+    name,
+    rate=250.0,
+    channels=1,
+    labels=(),
+    channel_format="double64",
+    source_id=None,
+    units=(),
+    types=(),
+):
     pylsl = load_pylsl()
     info = pylsl.StreamInfo(name, "ECG", channels, rate, channel_format, source_id or name)
     described = info.desc().append_child("channels")
-    for label in labels:
-        described.append_child("channel").append_child_value("label", label)
+    for texts in zip_longest(labels, units, types, fillvalue=""):
+        channel = described.append_child("channel")
+        for field, text in zip(("label", "unit", "type"), texts, strict=True):
+            channel.append_child_value(field, text)
     return pylsl.StreamOutlet(info, max_buffered=4000)
 
 

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.service import capacity, latency, reactions, threads
+from benchmarks.service import capacity, delivery, latency, reactions, threads
 from streamhosd.online.detector import warm_up
 from streamhosd_services.lsl import confine_lsl
 
@@ -15,6 +15,7 @@ PARTS = {
     "latency": latency.measure,
     "threads": threads.measure,
     "reactions": reactions.measure,
+    "delivery": delivery.measure,
 }
 
 

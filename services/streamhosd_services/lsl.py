@@ -152,7 +152,7 @@ def _warn_of_old_recorders() -> None:
 
 
 def channel_texts(info: Any, field: str) -> list[str]:
-    """Return each channel's `label`, `unit` or `type`. pylsl's own getters print to standard output."""
+    """Return each channel's `label`, `unit` or `type`. pylsl's getters print to stdout."""
     texts: list[str] = []
     channel = info.desc().child("channels").child("channel")
     while not channel.empty() and len(texts) < info.channel_count():
