@@ -1,9 +1,4 @@
-"""The time of each row of a file, from stamps that may be late, coarse, or interrupted.
-
-A stamp can be late, but never early. So the offset of the stamps from an even count is judged by
-its lowest value over the next seconds: bursts and rounding leave that floor level, drift tilts
-it, and lost samples lift it in one step.
-"""
+"""The time of each row of a file, from stamps that may be late, coarse, or interrupted."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -13,11 +8,11 @@ import numpy as np
 
 from streamhosd.arrays import Floats, Integers, Signal
 from streamhosd.recordings.contents import Rows, Warn
+from streamhosd.timing import LARGEST_STAMP, Stretch, Timekeeper, measure_rate
 
-LARGEST_STAMP = 1e30
+__all__ = ["LARGEST_STAMP", "Block", "Clock", "count_time", "first_stamps", "measure_rate"]
+
 _STAMPS_TO_MEASURE = 2**15
-_LOOK_AHEAD = 2.0  # seconds
-_LEAST_JUMP = 0.05  # seconds; a smaller step back is a correction, and is followed
 _MOST_DRIFT = 0.05
 
 
@@ -52,103 +47,67 @@ def first_stamps(rows: Iterable[Rows]) -> Floats:
     return stamps[:_STAMPS_TO_MEASURE]
 
 
-def measure_rate(stamps: Floats) -> float | None:
-    """The rate between gaps, as the roundest number that the stamps allow; None if they stand."""
-    stamps = _without_slips(_without_blanks(stamps))
-    period = _rough_period(stamps)
-    if period is None:
-        return None
-    spans, counts = _packets(stamps, period)
-    if len(spans) == 0:
-        return None
-    period = float(np.median(spans / counts))
-    for _ in range(3):
-        excess = spans - counts * period
-        jitter = _jitter(excess)
-        unbroken = np.abs(excess) <= _tolerance(jitter, period)
-        duration = float(spans[unbroken].sum())
-        if duration <= 0:
-            return None
-        period = duration / int(counts[unbroken].sum())
-    rate = 1 / period
-    # Each end of each unbroken stretch adds its jitter to the doubt.
-    doubt = rate * 2 * jitter * math.sqrt(1 + np.count_nonzero(~unbroken)) / duration
-    rounded = (float(f"{rate:.{digits}g}") for digits in range(2, 7))
-    return next((near for near in rounded if abs(near - rate) <= doubt), float(f"{rate:.7g}"))
-
-
 class Clock:
     """Follows the stamps of one pass over a file. Times stay on the grid of `rate`."""
 
     def __init__(self, rate: float, measured_rate: float, warn: Warn) -> None:
-        self._rate = rate
-        self._period = 1 / measured_rate
+        self._rate, self._measured_rate = rate, measured_rate
         self._warn = warn
-        self._tolerance = self._period / 2
-        self._reach = math.ceil(_LOOK_AHEAD * measured_rate)
+        self._keeper = Timekeeper(measured_rate, live=False)
+        self._stretch = Stretch(0, 0.0, 1 / measured_rate, 1.0)
         self._row = 0
-        self._origin = self._floor = math.nan
-        self._set_back = 0.0
-        self._gaps = _Tally()
-        self._jumps = _Tally()
-        self._strays = _Tally()
+        self._latest = 0.0
+        self._origin = 0.0
+        """The stamp at which the file would have begun, had its clock always been as it is now."""
+        self._gaps, self._jumps, self._strays = _Tally(), _Tally(), _Tally()
 
     def follow(self, rows: Iterable[Rows]) -> Iterator[Block]:
         """Time the rows, and at the end say what was wrong with their stamps."""
-        held: tuple[Signal, Floats] | None = None
+        held: list[Signal] = []
         for samples, stamps in rows:
             assert stamps is not None
-            stamps = stamps + self._set_back
-            if held is not None:
-                samples = cast(Signal, np.concatenate([held[0], samples]))
-                stamps = np.concatenate([held[1], stamps])
-            stamps = self._mend(stamps)
-            ready = max(0, len(stamps) - self._reach)
-            if ready:
-                yield self._block(samples[:ready], stamps)
-            held = samples[ready:], stamps[ready:]
-        if held is not None:
-            yield self._block(held[0], _with_last_packet_completed(held[1]))
+            held.append(samples)
+            self._keeper.add_stamps(stamps)
+            yield from self._settled(held)
+        self._keeper.drain()
+        yield from self._settled(held)
         self._report()
 
-    def _mend(self, stamps: Floats) -> Floats:
-        stamps = _without_slips(_without_blanks(stamps))
-        spans, counts = _packets(stamps, self._period)
-        if len(spans):
-            # Judged anew each time: stamps of six digits get coarser as they grow.
-            self._tolerance = _tolerance(_jitter(spans - counts * self._period), self._period)
-            self._reach = max(self._reach, 2 * int(np.median(counts)))
-        steps = np.diff(stamps, prepend=stamps[0])
-        back = np.where(steps < -max(self._tolerance, _LEAST_JUMP), self._period - steps, 0.0)
-        self._jumps.add(back, self._even(len(stamps)))
-        self._set_back += float(back.sum())
-        mended: Floats = stamps + np.cumsum(back)
-        return mended
+    def _settled(self, held: list[Signal]) -> Iterator[Block]:
+        """Take the rows that have their time out of `held`."""
+        first, count = self._row, self._keeper.settled - self._row
+        if not count:
+            return
+        samples = held[0] if len(held) == 1 else cast(Signal, np.concatenate(held))
+        held[:] = [samples[count:]] * (count < len(samples))
+        times = np.arange(first, first + count, dtype=np.float64)
+        missing = np.zeros(count, np.int64)
+        stretches = self._keeper.stretches
+        while self._row < first + count:
+            while stretches and stretches[0].start <= self._row:
+                missing[self._row - first] += self._begin(stretches.popleft())
+            stop = min(stretches[0].start, first + count) if stretches else first + count
+            start, time, period, *_ = self._stretch
+            part = times[self._row - first : stop - first]
+            part[:] = (part - start) * period + (time - self._origin)
+            self._row = stop
+        if times[0] < self._latest or (times[1:] < times[:-1]).any():  # Wait for a corrected clock.
+            times = np.maximum.accumulate(np.maximum(times, self._latest))
+        self._latest = float(times[-1])
+        yield Block(samples[:count], np.rint(times * self._rate) / self._rate, missing)
 
-    def _even(self, count: int) -> Floats:
-        return np.arange(self._row, self._row + count, dtype=np.float64) * self._period
-
-    def _block(self, samples: Signal, stamps: Floats) -> Block:
-        """Time `samples`, given their stamps and those that follow."""
-        from scipy.ndimage import minimum_filter1d
-
-        count = len(samples)
-        even = self._even(len(stamps))
-        size = min(self._reach, len(stamps))
-        floor = minimum_filter1d(stamps - even, size, origin=-(size // 2), mode="nearest")[:count]
-        if self._row == 0:
-            self._origin = self._floor = float(floor[0])
-        steps = np.diff(floor, prepend=self._floor)
-        lost = np.where(steps > self._tolerance, steps, 0.0)
-        times = np.round((even[:count] + floor - self._origin) * self._rate) / self._rate
-        self._gaps.add(lost, times - lost)
-        drift = abs(float((steps - lost).sum()))
-        if drift > _MOST_DRIFT * count * self._period + 2 * self._tolerance:
-            self._strays.add(np.array([drift]), times)
-        self._row += count
-        self._floor = float(floor[-1])
-        missing = np.minimum(np.round(lost * self._rate), 2.0**53).astype(np.int64)
-        return Block(samples, times, missing)
+    def _begin(self, stretch: Stretch) -> int:
+        """Go over to `stretch`, and return the samples lost before it."""
+        self._stretch = stretch
+        self._origin = stretch.time if stretch.start == 0 else self._origin + stretch.jump
+        time, hole = stretch.time - self._origin, stretch.lost * stretch.period
+        if hole:
+            self._gaps.add(time - hole, hole)
+        if stretch.jump:
+            self._jumps.add(time, -stretch.jump)
+        if stretch.unit is None or abs(stretch.period * self._measured_rate - 1) > _MOST_DRIFT:
+            self._strays.add(time, 0.0)
+        return min(round(hole * self._rate), 2**53)
 
     def _report(self) -> None:
         if self._gaps.count:
@@ -168,71 +127,13 @@ class _Tally:
         self.seconds = 0.0
         self.first = math.nan
 
-    def add(self, seconds: Floats, times: Floats) -> None:
-        places = np.flatnonzero(seconds)
-        if len(places) and not self.count:
-            self.first = float(times[places[0]])
-        self.count += len(places)
-        self.seconds += float(seconds.sum())
+    def add(self, time: float, seconds: float) -> None:
+        if not self.count:
+            self.first = time
+        self.count += 1
+        self.seconds += seconds
 
     def __str__(self) -> str:
         if self.count == 1:
             return f"at {self.first:.3f} s ({self.seconds:.3f} s)"
         return f"in {self.count} places from {self.first:.3f} s on ({self.seconds:.3f} s in all)"
-
-
-def _without_blanks(stamps: Floats) -> Floats:
-    """A row without a stamp belongs to the packet of the last stamp."""
-    known = np.abs(stamps) < LARGEST_STAMP
-    if known.all():
-        return stamps
-    if not known.any():
-        return np.zeros(len(stamps))
-    latest = np.maximum.accumulate(np.where(known, np.arange(len(stamps)), np.argmax(known)))
-    return stamps[latest]
-
-
-def _without_slips(stamps: Floats) -> Floats:
-    """Put a lone wild stamp between its neighbours."""
-    mended = stamps.copy()
-    before, middle, after = stamps[:-2], stamps[1:-1], stamps[2:]
-    wild = (before <= after) & ((middle < before) | (middle > after))
-    mended[1:-1] = np.where(wild, (before + after) / 2, middle)
-    return mended
-
-
-def _with_last_packet_completed(stamps: Floats) -> Floats:
-    """Add the rows that a cut-off last packet lacks, or it would seem to have come late."""
-    starts = np.flatnonzero(np.diff(stamps)) + 1
-    if len(starts) < 2:
-        return stamps
-    lacking = (starts[-1] - starts[-2]) - (len(stamps) - starts[-1])
-    return np.pad(stamps, (0, max(0, int(lacking))), mode="edge")
-
-
-def _rough_period(stamps: Floats) -> float | None:
-    """From strides longer than a burst, and longer than the stamps' resolution."""
-    stride = min(256, max(1, len(stamps) // 4))
-    while stride < len(stamps):
-        period = float(np.median(stamps[stride:] - stamps[:-stride])) / stride
-        if period != 0:
-            return period if 1e-12 < period < 1e15 else None
-        stride *= 2
-    return None
-
-
-def _packets(stamps: Floats, period: float) -> tuple[Floats, Integers]:
-    """The time that each packet took and its rows. Rows stamped together are one packet."""
-    ends = np.flatnonzero(np.diff(stamps) > period / 2)
-    if len(ends) == 1:
-        ends = np.append(ends, len(stamps) - 1)
-    return np.diff(stamps[ends]), np.diff(ends)
-
-
-def _jitter(excess: Floats) -> float:
-    """Judged by packets that come early, since a late one may follow a loss."""
-    return max(0.0, -float(np.quantile(excess, 0.01, method="higher")))
-
-
-def _tolerance(jitter: float, period: float) -> float:
-    return max(period / 2, 2 * jitter)

@@ -1,149 +1,138 @@
-"""A source's clock, as a straight line through its stamps against the sample count."""
+"""A source's clock, as a line along the floor of its stamps against the count of rows."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
-from statistics import median_low
+from array import array
 
-Mark = tuple[int, float]
-"""A sample's index and its stamp."""
+import numpy as np
+from numpy.typing import NDArray
 
-UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+from streamhosd.arrays import Floats
 
-_UNIX_TIME = (1e9, 1e10)
 _MEMORY_SECONDS = 30.0
-_MOST_JITTER = 0.25
-_MOST_RATE_ERROR = 4.0
+_REFIT_SECONDS = 1.0
+_MOST_ROWS_PER_FIT = 2**13
+_LATEST_STAMPS = 4
+_MOST_JITTER = 0.25  # seconds
+_JITTERS_TOLERATED = 2.5  # Covers all of an even spread of delays, and 92% of an exponential one.
+_LIVE_HICCUP = 0.03, 0.1  # Seconds that a sender may pause: with short packets, and with long ones.
+MOST_RATE_ERROR = 4.0
 
 
 class Clock:
-    """A least-squares line that forgets, so it smooths jitter and follows drift."""
+    """Row `row` was sampled at `time`. The line moves only in `refit` and by `time` being set."""
 
-    def __init__(self, index: int, time: float, period: float, unit: float = 1.0) -> None:
+    def __init__(self, row: float, time: float, period: float, unit: float, live: bool) -> None:
+        self.row, self.time, self.period = row, time, period
         self.unit = unit
         """Seconds per unit of the stamps."""
-        self.period = period
         self.jitter = 0.0
-        """Mean distance of a stamp from the line."""
-        self._marks = 0
-        self.last_error = 0.0
-        self._slowest, self._fastest = period * _MOST_RATE_ERROR, period / _MOST_RATE_ERROR
-        self._index, self._time = float(index), time
-        # The first slope counts as much as one second of stamps.
-        self._weight = 1.0
-        self._index_scatter = period**-3 / 12
-        self._joint_scatter = self._index_scatter * period
+        """By how much a packet's stamp is late, on average."""
+        self.packet = 1
+        """The rows that come, and are lost, together."""
+        self.worst = 0.0
+        """By how much any stamp was late of late, such as the first of a packet."""
+        self.is_exact = False
+        """Whether the stamps come from a count of samples."""
+        self.tolerance = period / 2
+        """How far from the line a stamp may lie and be on time."""
+        self.memory = _MEMORY_SECONDS / 3
+        """The seconds of stamps that `period` rests on."""
+        self.next_fit = row
+        self.seen_rows, self.seen_errors = array("d"), array("d")
+        """The stamps accepted since the last fit, each by its distance above the line."""
+        self._live = live
+        self._interval = 0.0
+        self._fastest, self._slowest = period / MOST_RATE_ERROR, period * MOST_RATE_ERROR
 
     @property
-    def tolerance(self) -> float:
-        """How far from the line a stamp may lie and be ordinary."""
-        return 0.6 * self.period + 3 * self.jitter
+    def precision(self) -> float:
+        """Of exact stamps. A double holds Unix time to a quarter of a microsecond."""
+        return max(0.003 * self.period, 1e-6)
 
     @property
-    def is_jittery(self) -> bool:
-        return self.jitter > 0.002 * self.period
+    def spread(self) -> float:
+        """How far above the line jitter lifts an ordinary stamp."""
+        return _JITTERS_TOLERATED * self.jitter
 
-    @property
-    def is_exact(self) -> bool:
-        """Whether the stamps have long come from a sample counter, so that one alone is proof."""
-        return self._marks >= 20 and not self.is_jittery
+    def time_of(self, row: float) -> float:
+        return self.time + (row - self.row) * self.period
 
-    def time_of(self, index: int) -> float:
-        return self._time + (index - self._index) * self.period
+    def errors(self, rows: Floats, stamps: Floats) -> Floats:
+        return stamps * self.unit - (self.time + (rows - self.row) * self.period)
 
-    def shift(self, samples: int) -> None:
-        """Keep all times, now that `samples` more are known to lie before them."""
-        self._index += samples
+    def is_whole(self, seconds: Floats) -> bool:
+        """Whether these are whole numbers of periods."""
+        off = seconds - np.rint(seconds / self.period) * self.period
+        return bool(np.abs(off).max() <= self.precision)
 
-    def bend(self, index: int, error: float) -> None:
-        """Meet stamps that have drifted `error` off the line, by turning it about its centre."""
-        across = index - self._index
-        period = self.period + error / max(across, 2 / self.period)
-        period = min(max(period, self._fastest), self._slowest)
-        self._time += error - (period - self.period) * across
-        self.period, self._joint_scatter = period, period * self._index_scatter
-        self.last_error = 0.0
+    def study(self, rows: Floats, stamps: Floats) -> None:
+        """Learn the sender's habits from its first stamps, among which there may be losses."""
+        errors = self.errors(rows, stamps)
+        steps = np.diff(errors)
+        self.is_exact = len(steps) > 1 and steps.min() >= -self.precision and self.is_whole(steps)
+        if len(steps) and not self.is_exact:
+            ends = self._packet_ends(rows, errors)
+            # Within a packet that is dated back from its arrival, all steps are the same.
+            is_odd = np.abs(steps - np.median(steps)) > self.precision
+            borders = rows[:-1][ends[:-1] & (is_odd | (np.diff(rows) > 1))]
+            self.packet = int(np.median(np.diff(borders))) if len(borders) > 2 else 1
+            self.worst = (self.packet - 1) * self.period
+            # Losses hide how late a stamp was, but not by how much it beats the one before.
+            drops = -np.diff(errors[ends])
+            drops = drops[(drops > self.precision) & (drops < _MOST_JITTER)]
+            self.jitter = max(_lateness(errors[ends]), float(drops.mean()) if len(drops) else 0.0)
+        self.plan(rows[0], is_steady=False)
 
-    def observe(self, index: int, error: float, rows: int) -> None:
-        """Learn from a stamp that lies `error` after the line and speaks for `rows` samples."""
-        keep = max(math.exp(-rows * self.period / _MEMORY_SECONDS), 0.8)
-        self._weight = self._weight * keep + rows
-        share = rows / self._weight
-        across = index - self._index
-        up = across * self.period + error
-        self._index += share * across
-        self._time += share * up
-        lever = rows * (1 - share) * across
-        self._index_scatter = self._index_scatter * keep + lever * across
-        self._joint_scatter = self._joint_scatter * keep + lever * up
-        slope = self._joint_scatter / self._index_scatter
-        self.period = min(max(slope, self._fastest), self._slowest)
-        self.note_jitter(error)
+    def refit(self, row: float) -> None:
+        """Move the line to the floor of the stamps seen, and turn it by the same."""
+        rows, errors = np.frombuffer(self.seen_rows), np.frombuffer(self.seen_errors)
+        self.seen_rows, self.seen_errors = array("d"), array("d")
+        if len(errors) > 1:
+            self.is_exact = bool(np.abs(errors[1:] - errors[:-1]).max() <= self.precision)
+            self.worst = float(errors.max())
+        if not self.is_exact:
+            errors = errors[self._packet_ends(rows, errors) & (errors >= -self.tolerance)]
+        floor = float(errors.min()) if len(errors) else 0.0
+        if len(errors) > _LATEST_STAMPS and self._live:  # The floor may have risen meanwhile.
+            floor = max(floor, float(errors[-_LATEST_STAMPS:].min()) - self.spread)
+        floor = floor if abs(floor) <= self.tolerance else 0.0
+        self.jitter += ((0.0 if self.is_exact else _lateness(errors)) - self.jitter) / 4
+        # The floor is itself uncertain by the jitter, so that much of its move counts half.
+        move = floor - min(max(floor, -self.jitter), self.jitter) / 2
+        elapsed = (row - self.row) * self.period
+        self.row, self.time = row, self.time_of(row) + move
+        self.memory = max(min(self.memory + elapsed, _MEMORY_SECONDS), 2 * elapsed)
+        period = self.period * (1 + move / self.memory)
+        self.period = min(max(period, self._fastest), self._slowest)
+        self.plan(row, is_steady=abs(floor) < 0.05 * self.period + self.jitter / 4)
 
-    def note_jitter(self, error: float) -> None:
-        """Only what comes and goes counts: an error that stays must not excuse the next loss."""
-        passing = min(abs(error), 2 * abs(error - self.last_error), _MOST_JITTER)
-        self.last_error = error
-        self._marks += 1
-        self.jitter += (passing - self.jitter) / min(self._marks + 8, 64)
+    def plan(self, row: float, is_steady: bool) -> None:
+        """Set the tolerance, and the next fit. A line that holds is fitted ever more rarely."""
+        most_of_a_packet = 0.75 * self.packet * self.period
+        # It is better to wait for a late packet than to overlook a lost one, if that can be told.
+        can_tell = self.packet > 1 and self.jitter < 0.6 * most_of_a_packet
+        spread = min(self.spread, most_of_a_packet) if can_tell else self.spread
+        # Where rows share a stamp, which of them is the last varies by one.
+        self.tolerance = max(self.period * (0.5 if self.packet == 1 else 1.25), spread)
+        if self._live and not self.is_exact:
+            # Less than a packet cannot be lost, and a sender that pauses may never make up for it.
+            least, most = _LIVE_HICCUP
+            hiccup = min(max(most_of_a_packet, least), most)
+            self.tolerance, is_steady = max(self.tolerance, hiccup), False
+        shortest = max(_REFIT_SECONDS / self.period, 2 * self.packet, 8)
+        self._interval = max(shortest, min(2 * self._interval, _MOST_ROWS_PER_FIT) * is_steady)
+        self.next_fit = row + math.ceil(self._interval)
 
-    def expect_jitter_of(self, errors: Sequence[float]) -> None:
-        """Widen the tolerance to the usual step among `errors`, which a few gaps do not sway."""
-        if len(errors) >= 4:
-            usual = median_low(abs(after - before) for before, after in pairwise(errors))
-            self.jitter = max(self.jitter, min(usual, _MOST_JITTER))
-
-
-def keeps_declared_rate(marks: Sequence[Mark], rate: float) -> bool:
-    """Whether the stamps are seconds that match `rate` to a fraction of a sample."""
-    first, start = marks[0]
-    return all(abs((stamp - start) * rate - (index - first)) < 0.05 for index, stamp in marks)
-
-
-def is_unix_time(seconds: float) -> bool:
-    return _UNIX_TIME[0] < seconds < _UNIX_TIME[1]
-
-
-def unit_of(period: float, rate: float) -> float | None:
-    """Return the unit in which stamps `period` apart come near `rate`, if there is one."""
-    for unit in UNITS:
-        if 1 / _MOST_RATE_ERROR < period * unit * rate < _MOST_RATE_ERROR**2:
-            return unit
-    return None
-
-
-def calibrate(marks: Sequence[Mark], rate: float) -> Clock | None:
-    """Return the clock behind a source's first stamps; None if they cannot be sampling times."""
-    if len(marks) == 1:  # Only its size can tell the unit of a lone stamp.
-        ((index, stamp),) = marks
-        likely = next((unit for unit in UNITS if is_unix_time(stamp * unit)), 1.0)
-        return Clock(index, stamp * likely, 1 / rate, likely)
-    steps = [(j - i, after - before) for (i, before), (j, after) in pairwise(marks)]
-    guesses = [(period, unit_of(period, rate)) for period in _guess_periods(steps)]
-    plausible = [(period * unit, unit) for period, unit in guesses if unit is not None]
-    if not plausible:
-        return None
-    period, unit = min(plausible, key=lambda guess: abs(math.log(guess[0] * rate)))
-    first, start = marks[0][0], marks[0][1] * unit
-    errors = [stamp * unit - start - (index - first) * period for index, stamp in marks]
-    # A stamp can be late but hardly early, so start from the earliest, short of a jump.
-    earliest = min(error for error in errors[:8] if error > -2 * _MOST_JITTER)
-    clock = Clock(first, start + earliest, period, unit)
-    clock.expect_jitter_of(errors)
-    return clock
+    def _packet_ends(self, rows: Floats, errors: Floats) -> NDArray[np.bool_]:
+        """The stamps that the next one does not crowd. The very last may be inside a packet."""
+        ends = np.ones(len(rows), np.bool_)
+        ends[:-1] = errors[1:] - errors[:-1] > (0.5 - (rows[1:] - rows[:-1])) * self.period
+        return ends
 
 
-def _guess_periods(steps: Sequence[tuple[int, float]]) -> list[float]:
-    """The usual step is right despite loss, and the mean step despite bursts."""
-    median = median_low(span / rows for rows, span in steps)
-    oddness = [abs(span - rows * median) for rows, span in steps]
-    lengths = [abs(span) for _, span in steps]
-    return [
-        _mean_period(steps, oddness, 4 * median_low(oddness)),
-        _mean_period(steps, lengths, 5 * sorted(lengths)[(len(steps) - 1) * 9 // 10]),
-    ]
-
-
-def _mean_period(steps: Sequence[tuple[int, float]], sizes: Sequence[float], most: float) -> float:
-    kept = [step for step, size in zip(steps, sizes, strict=True) if size <= most]
-    return sum(span for _, span in kept) / sum(rows for rows, _ in kept)
+def _lateness(errors: Floats) -> float:
+    """How far a stamp lies above the lowest that follows, on average. A loss adds nothing."""
+    if len(errors) < 2:
+        return 0.0
+    late = errors - np.minimum.accumulate(errors[::-1])[::-1]
+    return float(np.minimum(late, _MOST_JITTER).sum()) / (len(errors) - 1)

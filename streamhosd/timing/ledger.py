@@ -18,48 +18,68 @@ class Span(NamedTuple):
     period: float
 
 
+class _Entry(NamedTuple):
+    sample: int
+    time: float
+    period: float
+    is_filling: bool = False
+
+
 class Ledger:
     """Records when each stretch of rows was sampled, by the clock as it was known on arrival."""
 
-    def __init__(self, first_sample: int) -> None:
+    def __init__(self, first_sample: int, period: float) -> None:
         self.position = 0
         """Rows handed to the detectors."""
         self.sample = first_sample
         """Index of the stream's next sample."""
-        self.newest_time = 0.0
         self.jumped_at = 0
         """The position of the latest jump of the clock."""
-        self._starts: list[int] = []
-        self._entries: list[tuple[int, int, float, float]] = []
+        self._starts = [0]
+        self._entries = [_Entry(first_sample, first_sample * period, period)]
 
-    def enter(self, rows: int, time: float, period: float) -> None:
-        self._starts.append(self.position)
-        self._entries.append((rows, self.sample, time, period))
+    @property
+    def next_time(self) -> float:
+        _, time, period, _ = self._entries[-1]
+        return time + (self.position - self._starts[-1]) * period
+
+    @property
+    def newest_time(self) -> float:
+        return self.next_time - self._entries[-1].period if self.position else 0.0
+
+    def begin(self, time: float, period: float) -> None:
+        """The next row was sampled at `time`, and those after it `period` apart."""
+        self._enter(_Entry(self.sample, time, period))
+
+    def extend(self, rows: int) -> None:
         self.position += rows
         self.sample += rows
-        self.newest_time = time + (rows - 1) * period
 
     def skip(self, rows: int, samples: int) -> None:
-        """Note that `rows` of filling stand for `samples` that never came."""
+        """Note that `rows` of filling stand for `samples` that never came. `begin` must follow."""
+        self._enter(_Entry(self.sample, self.next_time, self._entries[-1].period, is_filling=True))
         self.position += rows
         self.sample += samples
 
     def locate(self, position: int) -> tuple[int, float]:
         """Return the sample index and the time of a detector's position."""
-        index = max(bisect_right(self._starts, position) - 1, 0)
-        _, sample, time, period = self._entries[index]
+        index = self._index_of(position)
+        sample, time, period, _ = self._entries[index]
         into = position - self._starts[index]
         return sample + into, round(time + into * period, 9)
 
     def spans(self, start: int, stop: int) -> Iterator[Span]:
         """Cut a range of positions wherever time breaks, and leave out the filling."""
         span = None
-        for index in range(max(bisect_right(self._starts, start) - 1, 0), len(self._starts)):
-            rows, _, _, period = self._entries[index]
-            first, last = max(self._starts[index], start), min(self._starts[index] + rows, stop)
+        index = self._index_of(start)
+        ends = [*self._starts[index + 1 :], self.position]
+        for begin, end, entry in zip(
+            self._starts[index:], ends, self._entries[index:], strict=True
+        ):
+            first, last = max(begin, start), min(end, stop)
             if first >= stop:
                 break
-            if first >= last:
+            if first >= last or entry.is_filling:
                 continue
             sample, time = self.locate(first)
             if span and span.stop == first and _runs_on(span, sample, time):
@@ -67,14 +87,23 @@ class Ledger:
                 continue
             if span:
                 yield span
-            span = Span(first, last, sample, time, period)
+            span = Span(first, last, sample, time, entry.period)
         if span:
             yield span
 
     def forget_before(self, position: int) -> None:
-        stale = bisect_right(self._starts, position) - 1
-        if stale > 0:
+        if stale := self._index_of(position):
             del self._starts[:stale], self._entries[:stale]
+
+    def _index_of(self, position: int) -> int:
+        return max(bisect_right(self._starts, position) - 1, 0)
+
+    def _enter(self, entry: _Entry) -> None:
+        if self._starts[-1] == self.position:
+            self._entries[-1] = entry
+        else:
+            self._starts.append(self.position)
+            self._entries.append(entry)
 
 
 def _runs_on(span: Span, sample: int, time: float) -> bool:

@@ -1,5 +1,6 @@
 """Recognizing what has come before. A stamp that is only old may be a clock that was set back."""
 
+import math
 import zlib
 from collections import deque
 
@@ -7,73 +8,81 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamhosd.arrays import Floats
-from streamhosd.timing.ports import Chunk, Rows
+from streamhosd.timing.ports import Rows
 
-_MESSAGES_REMEMBERED = 128
+_MESSAGES_REMEMBERED = 256
 _VALUES_COMPARED = 1024
 _SECONDS_REMEMBERED = 5.0
+_ROWS_THAT_SHOW_SHARING = 64
 
 
 class RepeatedMessages:
     """For numbered messages: the same content under the same `seq` or the same `t0`."""
 
     def __init__(self) -> None:
-        self._seen: dict[int, tuple[int | None, float | None]] = {}
-        self._older = self._seen
+        self._seen: deque[tuple[int, int, float | None]] = deque(maxlen=_MESSAGES_REMEMBERED)
+        self._seq, self._t0 = -1, -math.inf
 
-    def is_repeat(self, chunk: Chunk) -> bool:
-        stride = chunk.samples.size // _VALUES_COMPARED + 1
-        content = zlib.crc32(chunk.samples[::stride].tobytes(), len(chunk.samples))
-        seen = self._seen.get(content) or self._older.get(content)
-        if seen and (seen[0] == chunk.seq or (chunk.t0 is not None and seen[1] == chunk.t0)):
-            return True
-        if len(self._seen) >= _MESSAGES_REMEMBERED:
-            self._older, self._seen = self._seen, {}
-        self._seen[content] = chunk.seq, chunk.t0
+    def is_repeat(self, rows: Rows, seq: int, t0: float | None) -> bool:
+        compared = rows if rows.size <= _VALUES_COMPARED else rows[:: rows.size // _VALUES_COMPARED]
+        content = zlib.crc32(compared.tobytes(), len(rows))
+        if seq <= self._seq or (t0 is not None and t0 <= self._t0):
+            for old_content, old_seq, old_t0 in self._seen:
+                if old_content == content and (old_seq == seq or old_t0 == t0 is not None):
+                    return True
+        self._seen.append((content, seq, t0))
+        self._seq, self._t0 = seq, -math.inf if t0 is None else t0
         return False
 
 
 class RepeatedSamples:
-    """For LSL, which keeps no message borders: the same values under the same stamp."""
+    """For LSL, which keeps no message borders: the same values under the same stamp.
+
+    A burst under one stamp may well hold one value twice, so once a sender is seen to share
+    stamps, nothing more is dropped.
+    """
 
     def __init__(self, rate: float) -> None:
-        self._most = rate * _SECONDS_REMEMBERED
-        self._recent: deque[NDArray[np.complex128]] = deque()
-        self._count = 0
-        self._last = complex(-np.inf)
-        self._was_repeat = False
-        self._shares_stamps = False
+        self._most = math.ceil(min(rate * _SECONDS_REMEMBERED, 2**16))
+        self._recent: deque[tuple[Floats, Floats]] = deque()
+        self._remembered = self._total = 0
+        self._latest = -math.inf
+        """No stamp that is remembered is later."""
+        self._was_repeat = self._shares_stamps = False
 
     def drop_repeats(self, rows: Rows, stamps: Floats) -> tuple[Rows, Floats, int]:
         """Return the new rows, their stamps, and how many runs of repeats began."""
-        keys = np.empty(len(rows) + 1, np.complex128)
-        keys[0] = self._last
-        keys.real[1:] = stamps
+        if self._shares_stamps or not len(rows):
+            return rows, stamps, 0
         with np.errstate(all="ignore"):
-            keys.imag[1:] = np.nan_to_num(rows.sum(axis=1, dtype=np.float64))
-        self._last = keys[-1]
-        runs = 0
-        if self._was_repeat or (keys.real[1:] <= keys.real[:-1]).any():
-            repeats = self._find(keys)
-            runs = int(np.count_nonzero(repeats & ~np.append(self._was_repeat, repeats[:-1])))
-            self._was_repeat = bool(repeats[-1])
-            rows, stamps, keys = rows[~repeats], stamps[~repeats], keys[np.append(True, ~repeats)]
-        self._remember(keys[1:])
-        return rows, stamps, runs
+            sums = np.add.reduce(rows.real, axis=1, dtype=np.float64)
+        while self._recent and self._remembered - len(self._recent[0][0]) >= self._most:
+            self._remembered -= len(self._recent.popleft()[0])
+        self._recent.append((stamps, sums))
+        self._remembered += len(rows)
+        self._total += len(rows)
+        if stamps[0] > self._latest and np.count_nonzero(stamps[1:] > stamps[:-1]) == len(rows) - 1:
+            self._latest, self._was_repeat = float(stamps[-1]), False
+            return rows, stamps, 0
+        repeats = self._find()[-len(rows) :]
+        runs = int(np.count_nonzero(repeats & ~np.append(self._was_repeat, repeats[:-1])))
+        self._was_repeat = bool(repeats[-1])
+        return rows[~repeats], stamps[~repeats], runs
 
-    def _find(self, keys: NDArray[np.complex128]) -> NDArray[np.bool_]:
-        same_stamp = keys.real[1:] == keys.real[:-1]
-        self._shares_stamps |= bool((same_stamp & (keys.imag[1:] != keys.imag[:-1])).any())
-        repeats = np.ones(self._count + len(keys) - 1, np.bool_)
-        if self._shares_stamps:  # A burst under one stamp may well hold one value twice.
-            return ~repeats[self._count :]
-        known = np.concatenate([*self._recent, keys[1:]])
-        repeats[np.unique(known, return_index=True, equal_nan=False)[1]] = False
-        return repeats[self._count :]
-
-    def _remember(self, keys: NDArray[np.complex128]) -> None:
-        if len(keys):
-            self._recent.append(keys)
-            self._count += len(keys)
-            while self._count - len(self._recent[0]) >= self._most:
-                self._count -= len(self._recent.popleft())
+    def _find(self) -> NDArray[np.bool_]:
+        """Which of the rows remembered repeat one of the `_most` before them."""
+        stamps, sums = map(np.concatenate, zip(*self._recent, strict=True))
+        sums = np.nan_to_num(sums)
+        self._latest = float(np.fmax.reduce(stamps, initial=-math.inf))
+        order = np.lexsort((sums, stamps))
+        before, after = order[:-1], order[1:]
+        repeats = np.zeros(len(stamps), np.bool_)
+        is_same = (stamps[before] == stamps[after]) & (sums[before] == sums[after])
+        repeats[after] = is_same & (after - before <= self._most)
+        is_early = np.arange(self._total - len(stamps) + 1, self._total) < _ROWS_THAT_SHOW_SHARING
+        shared = (stamps[1:] == stamps[:-1]) & (is_early | (sums[1:] != sums[:-1]))
+        if shared.any():
+            self._shares_stamps = True
+            repeats[int(shared.argmax()) + 1 :] = False
+            self._recent.clear()
+        return repeats

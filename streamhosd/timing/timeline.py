@@ -1,36 +1,41 @@
-"""Turns chunks as they came into evenly sampled rows whose times are known.
-
-A stamp off the clock's line can mean a late packet, lost samples or a clock that was set. Only what
-follows tells them apart: after a late packet the stamps return to the line, after a loss they stay
-above it. So a piece in doubt waits, with those behind it, for at most about a second of signal.
-Stamps that have proved exact need no such wait, and neither does a loss that `seq` gives away.
-"""
+"""Turns a stream's chunks, as they came, into evenly sampled rows whose times are known."""
 
 import math
 from collections import deque
-from statistics import fmean
+from dataclasses import dataclass
 
-from streamhosd.timing.clock import (
-    UNITS,
-    Clock,
-    Mark,
-    calibrate,
-    is_unix_time,
-    keeps_declared_rate,
-    unit_of,
-)
-from streamhosd.timing.faults import Faults
+from streamhosd.timing.calibration import UNITS, is_unix_time
 from streamhosd.timing.ledger import Ledger
-from streamhosd.timing.pieces import LONGEST_HOLE, Cutter, Piece
 from streamhosd.timing.ports import Chunk, Notices, Rows
+from streamhosd.timing.repeats import RepeatedMessages, RepeatedSamples
+from streamhosd.timing.timekeeper import LIVE, Stretch, Timekeeper
 
-_DOUBT_SECONDS = 1.0
-_CALIBRATION_SECONDS = 3.0
-_MOST_WAITING = 256
-_LATENCY_SHIFT = 0.1  # Seconds by which a link may change pace with no jump and no loss.
-_SMALLEST_LOSS = 0.03  # Seconds; under jitter, a smaller step is more likely a sender's hiccup.
-_RATE_CHECK_SECONDS = 8.0
-_MARKS_THAT_SHOW_JITTER = 4
+_RATE_CHECK_SECONDS = 5.0
+_RATE_TOLERANCE = 0.02
+
+
+@dataclass
+class Faults:
+    """What has gone wrong with a stream's time so far."""
+
+    gaps: int = 0
+    lost_samples: int = 0
+    lost_messages: int = 0
+    duplicates: int = 0
+    jumps: int = 0
+
+
+class _Sender:
+    """What is known of one producer, from its start to its end."""
+
+    def __init__(self, rate: float) -> None:
+        self.messages, self.samples = RepeatedMessages(), RepeatedSamples(rate)
+        self.next_seq = -1
+        self.message_rows = 0
+        self.missing = 0
+        """Rows that the messages lost since the last one are thought to have held."""
+        self.given_up = range(0)
+        """Numbers taken for lost. Should one still come, its place is taken."""
 
 
 class Timeline:
@@ -49,224 +54,170 @@ class Timeline:
     ) -> None:
         self.ready: list[Rows | int] = []
         """Rows to process, or a number of NaN rows. The caller empties it."""
-        self.ledger = Ledger(first_sample)
+        self.ledger = Ledger(first_sample, 1 / rate)
         self._rate = rate
         self._longest_fill = longest_fill
         self._faults = faults
         self._notices = notices
-        self._clock = Clock(0, 0.0, 1 / rate)
-        self._waiting: deque[Piece] = deque()
-        self._calibrated = False
-        self._on_trial = 0
-        """How many stamps must still fit a clock that rests on too few."""
-        self._ignored_since: Mark | None = None
-        self._next_rate_check = math.inf
-        self._told: set[str] = set()
-        self._cutter = Cutter(rate, faults)
+        self._keeper = Timekeeper(rate, live=True, first_row=first_sample)
+        self._sender = _Sender(rate)
+        self._waiting: deque[tuple[int, int, Rows]] = deque()
+        """The keeper's number for the first row, the rows thought lost before it, and the rows."""
+        self._stretch = Stretch(0, 0.0, 1 / rate, 1.0)
         self._restarted = False
+        self._rate_since: float = first_sample
+        """The row from which the rate is measured; infinite once it has been named."""
+        self._told: set[str] = set()
 
     @property
     def measured_rate(self) -> float:
-        return 1 / self._clock.period
+        return 1 / self._stretch.period
 
     def push(self, chunk: Chunk) -> None:
         """Take a chunk in; whatever is no longer in doubt goes to `ready`."""
-        duplicates = self._faults.duplicates
         if chunk.stamps is not None:
-            period = self._clock.period / self._clock.unit
-            self._waiting += self._cutter.cut_samples(chunk.samples, chunk.stamps, period)
+            rows, stamps, runs = self._sender.samples.drop_repeats(chunk.samples, chunk.stamps)
+            self._count_duplicates(runs)
+            if len(rows):
+                self._waiting.append((self._keeper.received, 0, rows))
+                self._keeper.add_stamps(stamps)
+                self._release()
         elif chunk.seq is not None:
-            while (pieces := self._cutter.cut_message(chunk, chunk.seq)) is None:
-                self._restart()
-            self._waiting += pieces
-        if self._faults.duplicates != duplicates:
-            self._notices.tell("samples came twice or out of order, and are dropped")
+            self._push_message(chunk.samples, chunk.seq, chunk.t0)
         if chunk.end:
             self._restart()
-        else:
-            self._settle(force=False)
 
     def drain(self) -> None:
         """Decide on what is waiting, because nothing more is coming for now."""
-        self._settle(force=True)
-        self._cutter.forget_messages()
+        self._keeper.drain()
+        self._release()
+        # After a silence, the same messages again are a replay that was started anew.
+        self._sender.messages = RepeatedMessages()
+
+    def _push_message(self, rows: Rows, seq: int, t0: float | None) -> None:
+        sender, keeper, count = self._sender, self._keeper, len(rows)
+        if count and (seq in sender.given_up or sender.messages.is_repeat(rows, seq, t0)):
+            sender.next_seq += seq == sender.next_seq
+            self._count_duplicates(1)
+            return
+        if seq != sender.next_seq and sender.message_rows and not self._skip_to(seq):
+            if count:
+                self._restart()
+                self._push_message(rows, seq, t0)
+            return
+        sender.next_seq = seq + 1
+        if not count:
+            return
+        sender.message_rows, missing = count, sender.missing
+        if t0 is not None and not missing and keeper.pass_message(count, t0):
+            self.ledger.extend(count)
+            self.ready.append(rows)
+            return
+        if missing:
+            sender.missing = 0
+            keeper.skip(missing)
+        if t0 is None and self._restarted and not self._waiting:
+            self._restarted = False
+            self._jump("the producer started anew, and without t0 its pause is unknown", fill=True)
+        self._waiting.append((keeper.received, missing, rows))
+        keeper.add_message(count, t0)
+        self._release()
+
+    def _skip_to(self, seq: int) -> bool:
+        """Count the messages before `seq` as lost; False if it must be another producer's."""
+        sender = self._sender
+        lost = seq - sender.next_seq
+        missing = sender.missing + lost * sender.message_rows
+        if lost < 0 or missing > LIVE.longest_hole * self._rate:
+            return False
+        self._faults.lost_messages += lost
+        sender.missing, sender.given_up = missing, range(sender.next_seq, seq)
+        return True
 
     def _restart(self) -> None:
-        self._settle(force=True)
-        self._cutter = Cutter(self._rate, self._faults)
-        self._calibrated, self._restarted = False, True
+        self._keeper.restart()
+        self._release()
+        self._sender = _Sender(self._rate)
+        self._restarted = self.ledger.position > 0
 
-    def _settle(self, force: bool) -> None:
-        while self._waiting:
-            piece = self._waiting[0]
-            if not self._calibrated:
-                if not self._calibrate(force):
-                    return
-            elif piece.stamp is not None:
-                index = self.ledger.sample + piece.missing + piece.stamped_row
-                error = piece.stamp * self._clock.unit - self._clock.time_of(index)
-                if self._ignored_since is not None:
-                    self._reconsider_stamps((index, piece.stamp))
-                elif abs(error) <= self._clock.tolerance:
-                    self._clock.observe(index, error, len(piece.rows))
-                    self._on_trial = max(self._on_trial - 1, 0)
-                elif self._on_trial:
-                    self._end_trial(error)
-                    continue
-                elif not self._explain(piece, index, error, force):
-                    return
-                if not self._calibrated:
-                    continue
-            self._release(self._waiting.popleft())
+    def _release(self) -> None:
+        """Hand over the rows that the keeper has settled, cut where its stretches begin."""
+        stretches, settled, waiting = self._keeper.stretches, self._keeper.settled, self._waiting
+        while waiting and waiting[0][0] < settled:
+            start, missing, rows = waiting.popleft()
+            if missing or (stretches and stretches[0].start <= start):
+                self._begin(start, missing)
+            stop = min(stretches[0].start, settled) if stretches else settled
+            if stop < start + len(rows):
+                waiting.appendleft((stop, 0, rows[stop - start :]))
+                rows = rows[: stop - start]
+            self.ledger.extend(len(rows))
+            self.ready.append(rows)
 
-    def _end_trial(self, error: float) -> None:
-        """A stamp misses a clock that was a guess: a little is jitter, much is a wrong guess."""
-        self._on_trial = 0
-        if abs(error) < _LATENCY_SHIFT:
-            self._clock.jitter = abs(error)
-        else:
-            self._calibrated = False
-
-    def _explain(self, piece: Piece, index: int, error: float, force: bool) -> bool:
-        """Deal with a stamp that is off the line; False if that needs more stamps."""
-        clock = self._clock
-        hole = error + piece.missing * clock.period
-        if piece.missing and abs(hole) <= clock.tolerance:  # `seq` skipped, and no samples did.
-            clock.observe(index - piece.missing, hole, len(piece.rows))
-            piece.missing = 0
-            return True
-        if not (hole > 0 and (piece.missing or clock.is_exact)):
-            errors = [stamp * clock.unit - clock.time_of(at) for at, stamp in self._marks()]
-            nearest = min(map(abs, errors))
-            if nearest > clock.tolerance:
-                if not (force or self._has_waited(_DOUBT_SECONDS)):
-                    return False
-                clock.expect_jitter_of(errors)
-            if nearest <= clock.tolerance:
-                clock.note_jitter(min(abs(error), 2 * clock.tolerance))
-                return True
-            if error > 0:  # Later stamps may hold further losses; the lowest level is this one's.
-                level = min(later for later in errors if later > 0) + clock.tolerance
-                hole = fmean(later for later in errors if 0 < later <= level)
-            if clock.is_jittery and self._is_no_loss(piece, hole):
-                clock.bend(index, hole)
-                return True
-        if 0 < hole < LONGEST_HOLE:
-            piece.missing = round(hole / clock.period)
-        else:
-            self._calibrated = False
-        return True
-
-    def _is_no_loss(self, piece: Piece, error: float) -> bool:
-        """Stamps taken on arrival also move for good when the link or the sender changes pace."""
-        clock = self._clock
-        most_of_a_packet = min(0.75 * piece.packet_rows * clock.period, _LATENCY_SHIFT)
-        least_loss = max(_SMALLEST_LOSS, most_of_a_packet, clock.tolerance)
-        return -_LATENCY_SHIFT < error < least_loss + max(clock.last_error, 0)
-
-    def _marks(self, with_missing: bool = True) -> list[Mark]:
-        marks, index = [], self.ledger.sample
-        for piece in self._waiting:
-            index += piece.missing * with_missing
-            if piece.stamp is not None:
-                marks.append((index + piece.stamped_row, piece.stamp))
-            index += len(piece.rows)
-            if len(marks) >= _MOST_WAITING:
-                break
-        return marks
-
-    def _has_waited(self, seconds: float) -> bool:
-        count = len(self._waiting)
-        if count >= _MOST_WAITING:
-            return True
-        waited = sum(len(piece.rows) for piece in self._waiting) / self._rate
-        return waited >= seconds and (count >= 4 or (count >= 2 and waited >= 10))
-
-    def _calibrate(self, force: bool) -> bool:
-        """Find the clock behind the waiting stamps; False if that needs more of them."""
-        first, marks = self._waiting[0], self._marks()
-        if not marks and self._restarted and self.ledger.position:
-            self._jump("the producer started anew, and without t0 its pause is unknown", fill=True)
-        if first.stamp is None:
+    def _begin(self, row: int, missing: int) -> None:
+        """Apply the verdicts on what lies just before `row`."""
+        stretches = self._keeper.stretches
+        while stretches and stretches[0].start <= row:
+            stretch = self._stretch = stretches.popleft()
+            missing += stretch.lost
+            if stretch.jump:
+                way = "forward" if stretch.jump > 0 else "back"
+                text = f"the stamps jumped {way} by {abs(stretch.jump):.3f} s"
+                self._jump(text, fill=self._restarted or stretch.jump > 0)
+                self._rate_since = row
             self._restarted = False
-            return True
-        readings = marks[:3], self._marks(with_missing=False)[:3]
-        exact = [three for three in readings if keeps_declared_rate(three, self._rate)]
-        is_exact = bool(exact) and len(marks) >= 3
-        if is_exact:
-            marks = [(at + marks[0][0] - exact[0][0][0], stamp) for at, stamp in exact[0]]
-        elif not (force or self._has_waited(_CALIBRATION_SECONDS)):
-            return False
-        self._on_trial = 0 if is_exact else max(_MARKS_THAT_SHOW_JITTER - len(marks), 0)
-        clock = calibrate(marks, self._rate)
-        self._ignored_since = marks[0] if clock is None else None
-        if clock is None:
-            clock = Clock(*marks[0], 1 / self._rate)
+            self._describe(stretch)
+        start, time, period, *_ = self._stretch
+        time += (row - start) * period
+        if missing > 0:
+            self._fill(missing, time, period)
+        self.ledger.begin(time, period)
+
+    def _describe(self, stretch: Stretch) -> None:
+        epoch = "Unix time in " if is_unix_time(stretch.time) else ""
+        if stretch.unit is None:
             self._tell_once("the stamps do not advance with the samples: time is counted instead")
-        self._change_clock(clock, first)
-        return True
-
-    def _change_clock(self, clock: Clock, first: Piece) -> None:
-        index = self.ledger.sample + first.missing
-        time = clock.time_of(index)
-        step = time - self._clock.time_of(index)
-        if self.ledger.position and -self._clock.tolerance < step < LONGEST_HOLE:
-            lost = round(step / clock.period) if step > self._clock.tolerance else 0
-            first.missing += lost
-            clock.shift(lost)
-        elif self.ledger.position:
-            way = "forward" if step > 0 else "back"
-            self._jump(f"the stamps jumped {way} by {abs(step):.3f} s", self._restarted or step > 0)
-        epoch = "Unix time in " if is_unix_time(time) else ""
-        if epoch or clock.unit != 1:
-            self._tell_once(
-                f"the stamps are {epoch}{UNITS[clock.unit]}; events carry them in seconds"
-            )
-        self._clock = clock
-        self._calibrated, self._restarted = True, False
-        self._next_rate_check = index + _RATE_CHECK_SECONDS / clock.period
-
-    def _reconsider_stamps(self, mark: Mark) -> None:
-        """Stamps that stood still may have been a backlog, and be sound from then on."""
-        index, stamp = self._ignored_since or mark
-        if mark[0] - index > _RATE_CHECK_SECONDS * self._rate:
-            self._ignored_since = mark
-            self._calibrated = unit_of((mark[1] - stamp) / (mark[0] - index), self._rate) is None
-
-    def _release(self, piece: Piece) -> None:
-        ledger, clock = self.ledger, self._clock
-        if piece.missing:
-            self._fill(piece.missing)
-        ledger.enter(len(piece.rows), clock.time_of(ledger.sample), clock.period)
-        self.ready.append(piece.rows)
-        if ledger.sample > self._next_rate_check and abs(clock.period * self._rate - 1) > 0.02:
-            self._next_rate_check = math.inf
+        elif epoch or stretch.unit != 1:
+            unit = UNITS[stretch.unit]
+            self._tell_once(f"the stamps are {epoch}{unit}; events carry them in seconds")
+        slowness = stretch.period * self._rate - 1
+        measured_for = (stretch.start - self._rate_since) * stretch.period
+        if measured_for >= _RATE_CHECK_SECONDS and abs(slowness) > _RATE_TOLERANCE:
+            self._rate_since = math.inf
+            doubt = ", and if samples are lost, the stamps cannot tell how many" * (slowness > 0)
             self._notices.tell(
                 f"declared as {self._rate:g} Hz, but the stamps show {self.measured_rate:.4g} Hz; "
-                "event times follow the stamps"
+                f"event times follow the stamps{doubt}"
             )
 
-    def _fill(self, missing: int) -> None:
-        ledger, clock = self.ledger, self._clock
+    def _fill(self, missing: int, time: float, period: float) -> None:
+        """Leave a hole of `missing` samples that ends at `time`."""
         self._faults.gaps += 1
         self._faults.lost_samples += missing
-        self._notices.tell(
-            f"a gap of {missing * clock.period:.3f} s: {missing} samples lost", "gap"
-        )
+        self._notices.tell(f"a gap of {missing * period:.3f} s: {missing} samples lost", "gap")
         if missing > self._longest_fill:
-            ledger.skip(self._longest_fill, missing)
+            self.ledger.skip(self._longest_fill, missing)
         else:
-            ledger.enter(missing, clock.time_of(ledger.sample), clock.period)
+            self.ledger.begin(time - missing * period, period)
+            self.ledger.extend(missing)
         self.ready.append(min(missing, self._longest_fill))
 
     def _jump(self, text: str, fill: bool) -> None:
         """Where the signal too may have broken off, filling keeps the join from being an event."""
         self._faults.jumps += 1
-        self.ledger.jumped_at = self.ledger.position
         self._notices.tell(text, "jump")
+        ledger = self.ledger
         if fill:
-            self.ledger.skip(self._longest_fill, 0)
+            time, period = ledger.next_time, self._stretch.period
+            ledger.skip(self._longest_fill, 0)
+            ledger.begin(time, period)
             self.ready.append(self._longest_fill)
+        ledger.jumped_at = ledger.position
+
+    def _count_duplicates(self, count: int) -> None:
+        if count:
+            self._faults.duplicates += count
+            self._notices.tell("samples came twice or out of order, and are dropped")
 
     def _tell_once(self, text: str) -> None:
         if text not in self._told:

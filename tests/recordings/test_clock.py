@@ -54,6 +54,29 @@ def test_untidy_stamps_are_no_gaps(stamps):
     np.testing.assert_allclose(times, TRUE[: len(times)], atol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("rate", "tick"),
+    [(100, 1 / 64), (60, 1 / 64), (500, 1 / 64), (51.2, 0.01), (900, 0.001), (250, 0.046)],
+)
+@pytest.mark.parametrize("hole", [0, 2])
+def test_stamps_of_a_coarse_clock_give_the_rate_and_only_true_gaps(rate, tick, hole):
+    true = np.arange(round(40 * rate)) / rate
+    true = true[(true < 25) | (true >= 25 + hole)]
+    found, times, missing, warnings = follow((np.floor(true / tick) * tick).round(3))
+    assert found == pytest.approx(rate, rel=0.005)
+    assert missing.sum() == missing[abs(true - 26) < 1.1].sum()
+    assert missing.sum() / rate == pytest.approx(hole, abs=tick + 1 / rate)
+    assert len(warnings) == bool(hole)
+    np.testing.assert_allclose(times, true, atol=tick + 1 / rate)
+
+
+def test_regular_losses_are_no_coarse_clock():
+    kept = np.arange(len(TRUE)) % 100 < 90
+    rate, times, missing, _ = follow(TRUE[kept])
+    assert (rate, set(missing)) == (RATE, {0, 10})
+    np.testing.assert_allclose(times, TRUE[kept], atol=1e-9)
+
+
 def test_stamps_that_coarsen_as_they_grow_are_no_gaps():
     times = np.arange(1100 * 360) / 360
     _, followed, missing, _ = follow(np.array([float(f"{time:g}") for time in times]), 40_000)

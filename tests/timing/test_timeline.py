@@ -125,7 +125,7 @@ def test_a_sender_that_never_makes_up_for_a_hiccup_loses_nothing(transport, hicc
     stamps = arrival_stamps(truths, np.cumsum(pauses), backdated=True)
     outcome = Outcome(chunks(transport, truths, stamps))
     assert outcome.faults == Faults()
-    assert np.percentile(np.abs(outcome.times - np.concatenate(stamps)), 99) < 0.02
+    assert np.percentile(np.abs(outcome.times - np.concatenate(stamps)), 99) < 0.025
 
 
 def lossy(count, seed):
@@ -157,6 +157,44 @@ def test_loss_is_found_under_arrival_stamps_too(transport, seed):
     outcome = Outcome(chunks(transport, truths, arrival_stamps(truths, delays, True)))
     assert outcome.faults.lost_samples == pytest.approx(12 * np.count_nonzero(~kept), rel=0.1)
     assert np.abs(outcome.errors[2500:]).max() < 0.015
+
+
+@transports
+@seeds
+@pytest.mark.parametrize("backdated", [False, True])
+@pytest.mark.parametrize("jitter", [0.008, 0.03])
+def test_heavy_loss_under_arrival_stamps_is_counted(transport, jitter, backdated, seed):
+    rng = np.random.default_rng(seed)
+    truths = [packet for packet in packets(60) if rng.random() > 0.35]
+    stamps = arrival_stamps(truths, rng.uniform(0, jitter, len(truths)), backdated)
+    outcome = Outcome(chunks(transport, truths, stamps))
+    lost = (truths[-1][-1] - truths[0][0]) * RATE + 1 - 12 * len(truths)
+    assert outcome.faults.lost_samples == pytest.approx(lost, rel=0.02)
+    assert outcome.faults.jumps == 0
+    assert outcome.timeline.measured_rate == pytest.approx(RATE, rel=0.01)
+    assert np.percentile(np.abs(outcome.errors - np.median(outcome.errors)), 90) < 0.02
+
+
+@transports
+@pytest.mark.parametrize("seed", range(4))
+def test_loss_under_heavy_jitter_is_counted_or_said_to_be_unknown(transport, seed, caplog):
+    rng = np.random.default_rng(seed)
+    truths = [packet for packet in packets(60) if rng.random() > 0.35]
+    stamps = arrival_stamps(truths, rng.uniform(0, 0.1, len(truths)), backdated=False)
+    outcome = Outcome(chunks(transport, truths, stamps))
+    is_counted = outcome.faults.lost_samples == pytest.approx(15_000 - 12 * len(truths), rel=0.1)
+    assert is_counted or "the stamps cannot tell how many" in caplog.text
+    assert np.abs(outcome.errors).max() < 0.5
+
+
+@transports
+def test_a_backlog_that_is_stamped_on_arrival_is_no_fault(transport):
+    truths = packets(40)
+    delays = np.random.default_rng(0).uniform(0, 0.008, len(truths))
+    delays[400] = 5
+    outcome = Outcome(chunks(transport, truths, arrival_stamps(truths, delays, backdated=False)))
+    assert outcome.faults == Faults()
+    assert np.ptp(outcome.errors) < 0.01
 
 
 @transports

@@ -6,6 +6,7 @@ The cases that only LSL has are in sources/test_lsl.py.
 import signal
 import socket
 import time
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -121,6 +122,21 @@ def test_5_percent_of_packets_lost_and_a_hole_of_2_s(replay):
     errors = np.abs(times(listener)[:, None] - TRUTH[near & (TRUTH > 62)]).min(axis=0)
     assert np.mean(errors < 0.010) > 0.95
     assert np.array(listener.events()) / BASE.rate == pytest.approx(times(listener), abs=1e-6)
+
+
+@pytest.mark.parametrize("jitter", [0, 0.03], ids=["exact", "on arrival"])
+def test_35_percent_of_packets_lost(replay, jitter):
+    packets = packets_of(BASE.signal, even_stamps())
+    rng = np.random.default_rng(0)
+    kept = rng.random(len(packets)) > 0.35
+    kept[[0, -1]] = True
+    sent = [(rows, at + rng.uniform(0, jitter)) for rows, at in compress(packets, kept)]
+    listener, status = replay(sent)
+    assert status["lost_samples"] == pytest.approx(12 * np.count_nonzero(~kept), rel=0.01)
+    assert len(times(listener)) > 30
+    assert np.median(np.abs(times(listener)[:, None] - TRUTH).min(axis=1)) < 0.010
+    live = [body for body in listener.bodies("status") if body["state"] != "lost"]
+    assert live[-1]["event_rate"] == pytest.approx(70 / 60, rel=0.1)
 
 
 def test_stamps_jump_back_10_s(replay, caplog):
