@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamhosd.arrays import Floats
-from streamhosd.timing.clock import MOST_RATE_ERROR, Clock
+from streamhosd.timing.clock import MOST_RATE_ERROR, Clock, Count
 from streamhosd.timing.period import Period, measure_period, without_slips
 
 UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
@@ -34,8 +34,8 @@ def keeps_rate(rows: Floats, stamps: Floats, rate: float) -> bool:
 
 def calibrate(
     rows: Floats, stamps: Floats, rate: float, live: bool, is_rate_sure: bool, near: int
-) -> Clock | None:
-    """Return the clock, on the floor of the first `near` stamps; None if they tell no time."""
+) -> Clock:
+    """Return the clock, on the floor of the first `near` stamps."""
     stamps = without_slips(stamps)
     clock = Clock(rows[0], stamps[0], 1 / rate, 1.0, live)
     if len(rows) == 1 and live:  # Only its size can tell the unit of a lone stamp.
@@ -44,7 +44,7 @@ def calibrate(
         measured = measure_period(rows, stamps)
         unit = measured and unit_of(measured.between_gaps, rate, live)
         if not (measured and unit):
-            return None
+            return Count(rows[0], stamps[0], 1 / rate)
         period = _choose_period(rows, stamps * unit, measured, unit, rate)
         clock = Clock(rows[0], stamps[0], period, unit, live)
         if period != 1 / rate:

@@ -10,6 +10,7 @@ from streamhosd.arrays import Floats
 
 _MEMORY_SECONDS = 30.0
 _REFIT_SECONDS = 1.0
+_RETRY_SECONDS = 8.0  # Stamps that made no sense are looked at again this often.
 _MOST_ROWS_PER_FIT = 2**13
 _LATEST_STAMPS = 4
 _MOST_JITTER = 0.25  # seconds
@@ -30,9 +31,11 @@ class Clock:
         self.packet = 1
         """The rows that come, and are lost, together."""
         self.worst = 0.0
-        """By how much any stamp was late of late, such as the first of a packet."""
-        self.is_exact = False
-        """Whether the stamps come from a count of samples."""
+        """By how much any stamp was recently late, such as the first of a packet."""
+        self.exact_since = math.inf
+        """The row from which the stamps have come from a count of samples."""
+        self.guessed_to: float | None = None
+        """The last row of stamps too few to show their jitter, until a later one bears them out."""
         self.tolerance = period / 2
         """How far from the line a stamp may lie and be on time."""
         self.memory = _MEMORY_SECONDS / 3
@@ -43,6 +46,10 @@ class Clock:
         self._live = live
         self._interval = 0.0
         self._fastest, self._slowest = period / MOST_RATE_ERROR, period * MOST_RATE_ERROR
+
+    @property
+    def is_exact(self) -> bool:
+        return self.exact_since < math.inf
 
     @property
     def precision(self) -> float:
@@ -69,8 +76,9 @@ class Clock:
         """Learn the sender's habits from its first stamps, among which there may be losses."""
         errors = self.errors(rows, stamps)
         steps = np.diff(errors)
-        self.is_exact = len(steps) > 1 and steps.min() >= -self.precision and self.is_whole(steps)
-        if len(steps) and not self.is_exact:
+        if len(steps) > 1 and steps.min() >= -self.precision and self.is_whole(steps):
+            self.exact_since = rows[0]
+        elif len(steps):
             ends = self._packet_ends(rows, errors)
             # Within a packet that is dated back from its arrival, all steps are the same.
             is_odd = np.abs(steps - np.median(steps)) > self.precision
@@ -87,8 +95,11 @@ class Clock:
         """Move the line to the floor of the stamps seen, and turn it by the same."""
         rows, errors = np.frombuffer(self.seen_rows), np.frombuffer(self.seen_errors)
         self.seen_rows, self.seen_errors = array("d"), array("d")
+        if self.guessed_to is not None and (rows > self.guessed_to).any():
+            self.guessed_to = None
         if len(errors) > 1:
-            self.is_exact = bool(np.abs(errors[1:] - errors[:-1]).max() <= self.precision)
+            is_exact = np.abs(errors[1:] - errors[:-1]).max() <= self.precision
+            self.exact_since = min(self.exact_since, row) if is_exact else math.inf
             self.worst = float(errors.max())
         if not self.is_exact:
             errors = errors[self._packet_ends(rows, errors) & (errors >= -self.tolerance)]
@@ -119,6 +130,8 @@ class Clock:
             least, most = _LIVE_HICCUP
             hiccup = min(max(most_of_a_packet, least), most)
             self.tolerance, is_steady = max(self.tolerance, hiccup), False
+        if self.guessed_to is not None:
+            self.tolerance = max(self.tolerance, _LIVE_HICCUP[1])
         shortest = max(_REFIT_SECONDS / self.period, 2 * self.packet, 8)
         self._interval = max(shortest, min(2 * self._interval, _MOST_ROWS_PER_FIT) * is_steady)
         self.next_fit = row + math.ceil(self._interval)
@@ -128,6 +141,23 @@ class Clock:
         ends = np.ones(len(rows), np.bool_)
         ends[:-1] = errors[1:] - errors[:-1] > (0.5 - (rows[1:] - rows[:-1])) * self.period
         return ends
+
+
+class Count(Clock):
+    """Stands in for stamps that tell no time: all are on time, and none moves the line."""
+
+    def __init__(self, row: float, time: float, period: float) -> None:
+        super().__init__(row, time, period, 1.0, live=False)
+        self.tolerance, self.next_fit = math.inf, row + _RETRY_SECONDS / period
+
+    def pace(self, row: float, stamp: float) -> float:
+        """How far the stamps have advanced per row since the last fit."""
+        first = self.time_of(self.seen_rows[0]) + self.seen_errors[0]
+        return (stamp - first) / (row - self.seen_rows[0])
+
+    def refit(self, row: float) -> None:
+        del self.seen_rows[:], self.seen_errors[:]
+        self.next_fit = row + _RETRY_SECONDS / self.period
 
 
 def _lateness(errors: Floats) -> float:

@@ -5,6 +5,7 @@ The two counts part ways at a long hole, which is shortened before a detector se
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 
@@ -72,10 +73,8 @@ class Ledger:
         """Cut a range of positions wherever time breaks, and leave out the filling."""
         span = None
         index = self._index_of(start)
-        ends = [*self._starts[index + 1 :], self.position]
-        for begin, end, entry in zip(
-            self._starts[index:], ends, self._entries[index:], strict=True
-        ):
+        borders = pairwise([*self._starts[index:], self.position])
+        for (begin, end), entry in zip(borders, self._entries[index:], strict=True):
             first, last = max(begin, start), min(end, stop)
             if first >= stop:
                 break

@@ -17,7 +17,7 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.timing.calibration import calibrate, keeps_rate, unit_of
-from streamhosd.timing.clock import Clock
+from streamhosd.timing.clock import Clock, Count
 from streamhosd.timing.period import LARGEST_STAMP
 
 
@@ -39,9 +39,7 @@ _CALIBRATION_SECONDS = 3.0
 _PACKETS_PER_VERDICT = 3
 _MOST_WAITING = 2**20  # rows
 _LEAST_JUMP = 0.05  # Seconds; a smaller step is a correction, and is followed.
-_GUESS_TOLERANCE = 0.1  # Seconds, for a clock that rests on too few stamps to show their jitter.
 _PROOF_SECONDS = 2.0  # Exact stamps for this long make one alone proof of a loss.
-_RETRY_SECONDS = 8.0  # Stamps that made no sense are looked at again this often.
 
 
 class Stretch(NamedTuple):
@@ -81,8 +79,7 @@ class Timekeeper:
         self._unknown_since: int | None = first_row
         """The row from which the clock has yet to be found."""
         self._calibrations: deque[float] = deque([-math.inf] * 3, maxlen=3)
-        self._is_new_source = self._is_guess = self._ignores_stamps = False
-        self._proven_at = math.inf
+        self._is_new_source = False
         self._last_error = 0.0
 
     def pass_message(self, count: int, stamp: float) -> bool:
@@ -213,10 +210,12 @@ class Timekeeper:
                 return False
             errors = self._errors(self._count_before(row + 2))
             if not clock.is_whole(errors - self._last_error):
-                clock.is_exact, self._proven_at = False, math.inf
+                clock.exact_since = math.inf
                 clock.plan(row, is_steady=False)
                 return True
-            if self._live and row >= self._proven_at and self._is_loss(errors):
+            is_proven = row >= clock.exact_since + _PROOF_SECONDS * self._rate
+            stays = errors[0] - errors[-1] <= clock.tolerance
+            if self._live and is_proven and stays and self._is_loss(errors):
                 return self._lose(errors)
         count, is_full = self._window(self._patience)
         errors = self._errors(count)
@@ -246,9 +245,7 @@ class Timekeeper:
     def _is_loss(self, errors: Floats) -> bool:
         """Whether the floor rose at a stroke, and by what a hole can be."""
         clock, floor = self._clock, float(errors.min())
-        if self._is_guess or floor >= self._limits.longest_hole:
-            return False
-        if clock.is_exact and errors[0] - floor > clock.tolerance and len(errors) <= 2:
+        if clock.guessed_to is not None or floor >= self._limits.longest_hole:
             return False
         if skipped := self._skipped.get(self._rows[0]):
             return floor >= -skipped * clock.period - clock.tolerance
@@ -271,28 +268,14 @@ class Timekeeper:
 
     def _refit(self) -> None:
         clock, row = self._clock, self._rows[0]
-        if self._ignores_stamps:
-            pace = (self._stamps[0] - clock.seen_errors[0] - clock.time_of(clock.seen_rows[0])) / (
-                row - clock.seen_rows[0]
-            )
-            if unit_of(pace, self._rate, self._live) is not None:
-                self._forget_clock()
-            else:
-                del clock.seen_rows[:], clock.seen_errors[:]
-                clock.next_fit = row + self._rows_in(_RETRY_SECONDS)
+        if isinstance(clock, Count) and unit_of(
+            clock.pace(row, self._stamps[0]), self._rate, self._live
+        ):
+            self._forget_clock()
             return
-        self._is_guess &= len(clock.seen_rows) < 2 and self._last_error == 0
         clock.refit(row)
-        self._note_exactness(row)
-        if self._is_guess:
-            clock.tolerance = max(clock.tolerance, _GUESS_TOLERANCE)
-        if self._skipped:
-            self._skipped = {at: count for at, count in self._skipped.items() if at >= row}
+        self._skipped = {at: count for at, count in self._skipped.items() if at >= row}
         self._begin_stretch()
-
-    def _note_exactness(self, row: float) -> None:
-        proven_at = min(self._proven_at, row + self._rows_in(_PROOF_SECONDS))
-        self._proven_at = proven_at if self._clock.is_exact else math.inf
 
     def _forget_clock(self) -> None:
         self._unknown_since = self.settled
@@ -308,32 +291,28 @@ class Timekeeper:
         # Stamps within one packet may be dated back at the declared rate, and prove nothing.
         are_messages = len(rows) > 2 and rows[2] - rows[0] > 2
         few = min(3 if are_messages else near, count)
-        if few > 2 and (are_messages or is_near_full):
-            if keeps_rate(rows[:few], stamps[:few], self._rate):
-                count, is_full = few, True
+        can_tell = few > 2 and (are_messages or is_near_full)
+        if can_tell and keeps_rate(rows[:few], stamps[:few], self._rate):
+            count, is_full = few, True
         if not (is_full or is_final):
             return False
         is_rate_sure = not self._live and self.settled == self._first_row
         clock = calibrate(rows[:count], stamps[:count], self._rate, self._live, is_rate_sure, near)
-        self._ignores_stamps = clock is None
-        self._is_guess = self._live and count <= _PACKETS_PER_VERDICT and not is_full
-        if clock is None:
-            clock = Clock(rows[0], stamps[0], 1 / self._rate, 1.0, self._live)
-            clock.tolerance, clock.next_fit = math.inf, rows[0] + self._rows_in(_RETRY_SECONDS)
-        elif self._is_guess:
-            clock.tolerance = max(clock.tolerance, _GUESS_TOLERANCE)
+        is_guess = self._live and not is_full and count <= _PACKETS_PER_VERDICT
+        if is_guess and not isinstance(clock, Count):
+            clock.guessed_to = rows[count - 1]
+            clock.plan(rows[0], is_steady=False)
         self._change_clock(clock)
         return True
 
     def _change_clock(self, clock: Clock) -> None:
         old, row = self._clock, self._rows[0]
         step = clock.time_of(row) - old.time_of(row) if self.settled > self._first_row else 0.0
-        tolerance = old.tolerance if math.isfinite(old.tolerance) else _LEAST_JUMP
+        tolerance = _LEAST_JUMP if isinstance(old, Count) else old.tolerance
         if abs(step) <= (tolerance if self._is_new_source else max(2 * tolerance, _LEAST_JUMP)):
             step = 0.0
         self._clock, self._unknown_since, self._is_new_source = clock, None, False
-        self._proven_at, self._last_error = math.inf, 0.0
-        self._note_exactness(row)
+        self._last_error = 0.0
         self._calibrations.append(row)
         if 0 < step < self._limits.longest_hole:
             self._begin_stretch(lost=round(step / clock.period))
@@ -345,6 +324,6 @@ class Timekeeper:
         # Rows that were announced as lost lie between the settled ones and this stamp.
         row = int(self._rows[0])
         start = row if row in self._skipped else self.settled
-        unit = None if self._ignores_stamps else clock.unit
+        unit = None if isinstance(clock, Count) else clock.unit
         time, period = float(clock.time_of(start)), float(clock.period)
         self.stretches.append(Stretch(start, time, period, unit, lost, float(jump)))

@@ -24,9 +24,12 @@ ORIGIN = 5000.0
 
 @pytest.fixture(params=["zmq", "lsl"])
 def replay(request):
-    """Sends packets of (rows, stamps), and returns the listener and the last status."""
+    """Sends packets of (rows, stamps), and returns the listener and the last status.
 
-    def run(packets, rate=BASE.rate, expected=None):
+    With `ends`, a ZeroMQ sender says that it has finished, which saves the wait for its silence.
+    """
+
+    def run(packets, rate=BASE.rate, expected=None, ends=True):
         name = unique_name()
         expected = expected or sum(len(rows) for rows, _ in packets)
         with serving(
@@ -38,6 +41,8 @@ def replay(request):
                     wire.encode("samples", "ecg", seq, {"rate": rate, "samples": rows, "t0": at[0]})
                     for seq, (rows, at) in enumerate(packets)
                 )
+                if ends:
+                    service.end()
                 return listener, listener.end_of(expected)
             source = outlet(name, rate)
             assert source.wait_for_consumers(60)
@@ -131,7 +136,7 @@ def test_35_percent_of_packets_lost(replay, jitter):
     kept = rng.random(len(packets)) > 0.35
     kept[[0, -1]] = True
     sent = [(rows, at + rng.uniform(0, jitter)) for rows, at in compress(packets, kept)]
-    listener, status = replay(sent)
+    listener, status = replay(sent, ends=False)
     assert status["lost_samples"] == pytest.approx(12 * np.count_nonzero(~kept), rel=0.01)
     assert len(times(listener)) > 30
     assert np.median(np.abs(times(listener)[:, None] - TRUTH).min(axis=1)) < 0.010
