@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from streamhosd import wire
-from streamhosd.arrays import Floats
 from streamhosd_services.lsl import OWN_SOURCE_ID, channel_texts, load_pylsl, parse_query
-from streamhosd_services.sources.base import Chunk, Refusal, Rows, Source
+from streamhosd_services.sources.base import Chunk, Refusal, Source
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +25,6 @@ _GRACE_SECONDS = 4.0  # For a connection that has survived an outage to deliver 
 _BACKLOG_BYTES = 256 * 2**20
 _CHUNK_OVERHEAD_BYTES = 512
 _VALUES_PER_PULL = 2**16
-_BURST_SECONDS = 0.01
 
 
 def parse_input_query(text: str) -> dict[str, str]:
@@ -109,12 +107,12 @@ class LslSource(Source):
             self._backlog.put(blank._replace(end=True))
 
     def _pull(self, inlet: Any, uid: str, blank: Chunk) -> None:
-        puller = _Puller(inlet, blank.rate, blank.samples.shape[1])
+        most = _VALUES_PER_PULL // blank.samples.shape[1]
         correction = self._first_correction(inlet)
         heard = time.monotonic()
         first_age = vigil = None
         while not self._stopping.is_set():
-            samples, stamps = puller.pull()
+            samples, stamps = inlet.pull_chunk(timeout=0.1, max_samples=most, min_samples=1)
             if len(stamps):
                 heard, vigil = time.monotonic(), None
                 if first_age is None:
@@ -132,7 +130,7 @@ class LslSource(Source):
                     return
                 if spare := vigil.better_inlet():
                     log.info("%s: the connection was dead; going on with a new one", self.name)
-                    inlet, puller = spare, _Puller(spare, blank.rate, blank.samples.shape[1])
+                    inlet = spare
 
     def _first_correction(self, inlet: Any) -> float:
         """The first estimate takes most of a second, and never comes where UDP is blocked."""
@@ -180,33 +178,6 @@ class _Vigil:
 
     def _answering(self) -> dict[str, Any]:
         return {info.uid(): info for info in _matches(self._resolver, self._query)}
-
-
-class _Puller:
-    """Pulls whole bursts.
-
-    Where a sender stamps each sample of a packet on arrival, only the last stamp is on time. A pull
-    that ends inside the packet would look late by the rest of it.
-    """
-
-    def __init__(self, inlet: Any, rate: float, channels: int) -> None:
-        self._inlet = inlet
-        self._most = _VALUES_PER_PULL // channels
-        self._rate = rate
-        self._in_bursts = True
-
-    def pull(self) -> tuple[Rows, Floats]:
-        """Return the samples and stamps that have come, or none after a tenth of a second."""
-        rows, stamps = self._inlet.pull_chunk(timeout=0.1, max_samples=self._most, min_samples=1)
-        if len(stamps) and (self._in_bursts or self._ends_bunched(stamps)):
-            more, later = self._inlet.pull_chunk(timeout=_BURST_SECONDS, max_samples=self._most)
-            if len(later):
-                rows, stamps = np.concatenate([rows, more]), np.concatenate([stamps, later])
-            self._in_bursts = self._ends_bunched(stamps)
-        return rows, stamps
-
-    def _ends_bunched(self, stamps: Floats) -> bool:
-        return len(stamps) > 1 and abs(float(stamps[-1]) - float(stamps[-2])) * self._rate < 0.25
 
 
 def _inlet(found: Any) -> Any:

@@ -206,24 +206,6 @@ def test_streams_lists_what_an_input_can_choose_by(capsys):
     ]
 
 
-class Trickle:
-    """An inlet that has only the first sample of a packet unless it is given time."""
-
-    def __init__(self, packets):
-        self.parts = [part for packet in packets for part in np.split(packet, [1])]
-
-    def pull_chunk(self, timeout, max_samples, min_samples=None):
-        stamps = self.parts.pop(0)
-        return stamps[:, None], stamps
-
-
-@pytest.mark.parametrize(("step", "lengths"), [(1e-5, [73, 73, 73]), (1 / 130, [73, 1, 72, 1, 72])])
-def test_only_a_burst_that_was_stamped_on_arrival_is_waited_for(step, lengths):
-    packets = [number * 73 / 130 + step * np.arange(73) for number in range(3)]
-    puller = lsl_source._Puller(Trickle(packets), 130, 1)
-    assert [len(puller.pull()[0]) for _ in lengths] == lengths
-
-
 def test_a_full_backlog_sheds_its_oldest_chunks(monkeypatch):
     monkeypatch.setattr(lsl_source, "_BACKLOG_BYTES", 5 * 17_000)
     backlog = lsl_source._Backlog()
