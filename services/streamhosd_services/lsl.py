@@ -133,7 +133,7 @@ def port_warning(outlets: Sequence[Any]) -> str:
         here = "here, in place of --lsl-local," if _config else "here"
         return (
             "liblsl has run out of ports, so only multicast finds this stream's outlets: raise "
-            f"PortRange in an lsl_api.cfg {here} and in the recorder's, to 5 for each stream"
+            f"PortRange in an lsl_api.cfg {here} and in the recorder's, to 8 for each stream"
         )
     if _config and highest >= _FIRST_PORT + _USUAL_PORTS:
         return (

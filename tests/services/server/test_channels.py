@@ -16,7 +16,7 @@ from tests.lsl_streams import outlet, unique_name
 N = 15_000
 ECG = BASE.signal[:N]
 BEATS = BASE.samples[BASE.samples < N] / BASE.rate
-RIG = np.column_stack([rigs.eeg(N, 4), 1000 * ECG, rigs.trigger(N)])
+RIG = np.column_stack([rigs.eeg(N, 4), 1000 * ECG, rigs.trigger(N, codes=[32768])])
 BOARD = rigs.board(ECG, BASE.rate)
 LABELS = ["Fz", "Cz", "Pz", "Oz", "ECG", "TRIG"]
 STREAMS = {
