@@ -1,7 +1,5 @@
 """What a service is to do, from flags, a TOML file or a dictionary."""
 
-import codecs
-import tomllib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
@@ -25,10 +23,12 @@ from pydantic import (
 from streamhosd import wire
 from streamhosd.settings import Seconds, Settings, parse_settings
 from streamhosd.sockets import split_endpoint
+from streamhosd_services.server.toml_text import line_of, parse_toml, read_text
 from streamhosd_services.sources import check_source
 
 _STREAM_KEYS = ("channels", "each_channel", *Settings.model_fields)
 _PATH_KEYS = ("state", "event_log", "key", "server_key", "allow")
+_ANY_INPUT = "lsl:name=any"  # For the lines above the real ones.
 
 
 def _check_endpoint(endpoint: str) -> str:
@@ -130,28 +130,35 @@ def load_config(path: Path | str, overrides: Mapping[str, Any] | None = None) ->
     """Read a TOML file, whose relative paths start at its own folder. `overrides` win over it."""
     path, overrides = Path(path), overrides or {}
     try:
-        values = tomllib.loads(_decode(path.read_bytes()))
-        for key in values.keys() & _PATH_KEYS:
-            values[key] = _beside(path, values[key])
-        if isinstance(values.get("defaults"), dict):
-            overrides = {
-                **overrides,
-                "defaults": values["defaults"] | overrides.get("defaults", {}),
-            }
-        elif "defaults" in values:
-            raise ValueError("defaults must be a table: [defaults]")
-        return parse_config({**values, **overrides})
+        text = read_text(path)
+        values = parse_toml(text)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _decode(data: bytes) -> str:
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8; save the file in that encoding") from None
+        return _layered(path, values, overrides)
+    except ValueError as error:
+        mistake = str(error)
+
+    def has_the_mistake(first_values: dict[str, Any]) -> bool:
+        try:
+            _layered(path, {"inputs": _ANY_INPUT} | first_values, overrides)
+        except ValueError as error:
+            return str(error) == mistake
+        return False
+
+    line = line_of(text, has_the_mistake) if has_the_mistake(values) else 0
+    raise ValueError(f"{path}: line {line}: {mistake}" if line else f"{path}: {mistake}")
+
+
+def _layered(path: Path, values: Mapping[str, Any], overrides: Mapping[str, Any]) -> Config:
+    merged = {
+        key: _beside(path, each) if key in _PATH_KEYS else each for key, each in values.items()
+    }
+    if not isinstance(defaults := values.get("defaults", {}), dict):
+        raise ValueError("defaults must be a table: [defaults]")
+    return parse_config(
+        {**merged, **overrides, "defaults": defaults | overrides.get("defaults", {})}
+    )
 
 
 def _beside(file: Path, value: object) -> object:
@@ -159,7 +166,14 @@ def _beside(file: Path, value: object) -> object:
         return [_beside(file, each) for each in value]
     if value == "":
         raise ValueError("a path is empty; leave its key out instead")
-    return file.parent / Path(value).expanduser() if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    if min(value) < " ":  # Such as the line feed in "C:\new".
+        raise ValueError(f"the path {value!r} has a control character; use 'single quotes' or /")
+    try:
+        return file.parent / Path(value).expanduser()
+    except RuntimeError:
+        raise ValueError(f"the home folder in {value!r} is not known") from None
 
 
 def _check_keys(values: Mapping[str, Any], known: Collection[str]) -> None:
