@@ -1,6 +1,6 @@
 """What the reader of a format is given, and what it hands back."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamhosd.arrays import Floats, Signal
@@ -31,8 +31,19 @@ class Channel(NamedTuple):
     """As the file declares it."""
     length: int
     """Samples; an estimate for text."""
-    auxiliary: bool = False
-    """Known from its values or its place to be no signal to detect on."""
+    kind: str = ""
+    """Its type in the file's own words, such as "eeg" or "stim"."""
+    bad: bool = False
+    """Whether the file marks it as bad."""
+
+
+class Annotation(NamedTuple):
+    """A marker or a comment that a recording carries."""
+
+    onset: float
+    """Seconds since the first sample."""
+    duration: float
+    text: str
 
 
 class Contents(NamedTuple):
@@ -43,6 +54,12 @@ class Contents(NamedTuple):
     """Reads channels of one rate from the start, in blocks."""
     stamped: bool = False
     """Whether the rows come with stamps."""
+    rate_source: str = "the header"
+    """Where the channels' rate is declared."""
+    stamp_source: str = "the stamps"
+    annotations: Callable[[], Iterable[Annotation]] = tuple
+    remarks: Callable[[], Iterable[tuple[int, str]]] = tuple
+    """Annotations that belong to a row, and so get that row's time."""
 
 
 def rows_per_block(values_per_row: int) -> int:

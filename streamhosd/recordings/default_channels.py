@@ -1,10 +1,10 @@
 """The channels of a file to pass over when the user names none."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 from streamhosd.channels import FLAT, Description, Judge, not_signals, of_other_kinds
-from streamhosd.recordings.contents import Channel, Contents
+from streamhosd.recordings.contents import Contents
 
 
 def passed_over(contents: Contents) -> dict[int, str]:
@@ -16,6 +16,9 @@ def passed_over(contents: Contents) -> dict[int, str]:
     if len(channels) == 1:
         return {}
     named = not_signals(channels)
+    bad = {index: "marked bad" for index, each in enumerate(contents.channels) if each.bad}
+    if len(named | bad) < len(channels):
+        named |= bad
     candidates = _without(channels, named)
     reasons = named | _by_values(contents, candidates)
     if len(reasons) == len(channels):  # The only live channel may be a spare input.
@@ -29,17 +32,6 @@ def passed_over(contents: Contents) -> dict[int, str]:
     return dict(sorted((reasons | of_other_kinds(_without(channels, reasons))).items()))
 
 
-def default_channels(channels: Sequence[Channel]) -> tuple[int, ...]:
-    """The channels to use, by their descriptions alone."""
-    usable = {
-        index: Description(channel.label, channel.unit, "", channel.rate)
-        for index, channel in enumerate(channels)
-        if not channel.auxiliary or all(each.auxiliary for each in channels)
-    }
-    usable = _without(usable, not_signals(usable))
-    return tuple(_without(usable, of_other_kinds(usable)))
-
-
 def _without(
     channels: Mapping[int, Description], reasons: Mapping[int, str]
 ) -> dict[int, Description]:
@@ -48,7 +40,7 @@ def _without(
 
 def _by_values(contents: Contents, channels: Mapping[int, Description]) -> dict[int, str]:
     """Reads until every channel has shown a signal, which is mostly within the first block."""
-    reasons = {}
+    reasons: dict[int, str] = {}
     for rate in {channel.rate for channel in channels.values()}:
         indices = [index for index, channel in channels.items() if channel.rate == rate]
         judge = Judge(len(indices), rate if rate and rate > 0 else None)

@@ -1,70 +1,25 @@
 import contextlib
-import struct
 
-import edfio
 import numpy as np
 import pytest
-import soundfile
-import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamhosd.recordings import contents, open_recording
-
-RATE = 100
-SIGNAL = np.random.default_rng(0).uniform(-0.9, 0.9, (2000, 2))
+from tests.recordings.writers import (
+    RATE,
+    SIGNAL,
+    write_edf,
+    write_npy,
+    write_wav,
+    write_wfdb,
+    write_xdf,
+)
 
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 251)
-
-
-def write_wfdb(folder, name="record", fmt="212", signal=SIGNAL):
-    wfdb.wrsamp(name, RATE, ["mV"] * 2, ["I", "II"], signal, fmt=[fmt] * 2, write_dir=str(folder))
-    return folder / f"{name}.hea"
-
-
-def write_edf(folder, suffix=".edf"):
-    file, signal = (
-        (edfio.Edf, edfio.EdfSignal) if suffix == ".edf" else (edfio.Bdf, edfio.BdfSignal)
-    )
-    signals = [
-        signal(SIGNAL[::10, 0], RATE / 10, label="Belt"),
-        *(signal(SIGNAL[:, i], RATE, label=label) for i, label in enumerate(["I", "II"])),
-    ]
-    file(signals, annotations=[]).write(folder / f"record{suffix}")
-    return folder / f"record{suffix}"
-
-
-def write_wav(folder, subtype="PCM_16"):
-    soundfile.write(folder / "record.wav", SIGNAL, RATE, subtype)
-    return folder / "record.wav"
-
-
-def write_npy(folder, array=SIGNAL):
-    np.save(folder / "record.npy", array)
-    return folder / "record.npy"
-
-
-def write_xdf(folder, names=("ECG",), stamps=np.arange(len(SIGNAL)) / RATE):  # noqa: B008
-    def chunk(tag, body):
-        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
-
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, name in enumerate(names, 1):
-        stream = struct.pack("<I", number)
-        header = (
-            f"<info><name>{name}</name><type>type {number}</type><channel_count>2</channel_count>"
-            f"<nominal_srate>{RATE}</nominal_srate><channel_format>double64</channel_format>"
-            "<desc><channels><channel><label>I</label></channel></channels></desc></info>"
-        )
-        rows = zip(stamps, number * SIGNAL, strict=True)
-        samples = b"".join(struct.pack("<B3d", 8, 50 + stamp, *row) for stamp, row in rows)
-        data += chunk(2, stream + header.encode())
-        data += chunk(3, stream + struct.pack("<BI", 4, len(stamps)) + samples)
-    (folder / "record.xdf").write_bytes(data)
-    return folder / "record.xdf"
 
 
 WRITERS = {
@@ -133,20 +88,12 @@ def test_a_wfdb_record_in_segments(tmp_path):
     np.testing.assert_allclose(open_recording(tmp_path / "whole").read(), expected, atol=1e-3)
 
 
-def test_a_short_wfdb_signal_file_is_refused(tmp_path):
-    signal_file = write_wfdb(tmp_path).with_suffix(".dat")
-    signal_file.write_bytes(signal_file.read_bytes()[:3000])
-    with pytest.raises(ValueError, match="length that its header states"):
-        open_recording(signal_file).read()
-
-
-def test_channels_of_different_rates_are_read_apart(tmp_path):
+def test_a_slower_channel_alone_keeps_its_own_rate(tmp_path):
     path = write_edf(tmp_path)
     slow = open_recording(path, ["belt"])
     assert slow.rate == RATE / 10
     np.testing.assert_allclose(slow.read(), SIGNAL[::10, :1], atol=1e-3)
-    with pytest.raises(ValueError, match=r"'Belt' at 10 Hz, 'I' at 100 Hz.*--channels"):
-        open_recording(path, ["Belt", "I"])
+    assert open_recording(path).left_out == {0: "another rate"}
 
 
 def test_an_edf_file_that_was_cut_short_is_read_as_far_as_it_goes(tmp_path):

@@ -52,9 +52,9 @@ def test_both_openbci_layouts_give_the_same_samples_and_times(data):
         open_recording(data / f"formats/text/openbci_{age}.txt", warn=pytest.fail)
         for age in ("old", "v6")
     )
-    for one, other in zip(old.blocks(), new.blocks(), strict=True):
-        np.testing.assert_array_equal(one.samples, other.samples)
-        np.testing.assert_allclose(one.times, other.times, atol=1.1 / 250)
+    np.testing.assert_array_equal(old.read(), new.read())
+    times = (np.concatenate([block.times for block in each.blocks()]) for each in (old, new))
+    np.testing.assert_allclose(*times, atol=1.1 / 250)
 
 
 def test_the_pause_in_an_xdf_file_stays_in_its_times(data):

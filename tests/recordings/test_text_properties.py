@@ -1,4 +1,6 @@
 import traceback
+from datetime import datetime, timedelta
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamhosd.recordings import open_recording
+from streamhosd.recordings.text import plain
 
 CELLS = st.one_of(
     st.sampled_from(["", "time", "nan", "inf", "1e999", "-", '"', "#", "12:00:00", "1,5", "1.000"]),
@@ -71,29 +74,92 @@ def test_a_damaged_table_ends_in_a_result_or_a_refusal(path, edits, rate):
     assert_result_or_refusal(path, text.encode(), rate)
 
 
-@given(
-    rate=st.sampled_from([55, 128, 250, 360, 500, 1000, 2048]),
-    channels=st.integers(1, 4),
-    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."]),
-    unit=st.sampled_from([("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
-    line_end=st.sampled_from(["\n", "\r\n", "\r"]),
-    title=st.sampled_from([[], ["Étude 7"], ["# a, b; c", ""]]),
-    trailing=st.booleans(),
-    empty_rows=st.lists(st.integers(0, 300), max_size=3),
+START = datetime(2024, 1, 31, 23, 59, 59)
+RATE_LINES = (
+    *("Sample Rate{s}{rate} hertz", "Abtastrate{s}{rate} Hertz", "# fs = {rate}"),
+    *("Fréquence d'échantillonnage{s}{rate} Hz", "{rate} samples/s", "Interval={s}{period} s"),
+    *("{milliseconds} msec/sample", "Näytteenottotaajuus{s}{rate} hertsiä"),
 )
-def test_any_mix_of_conventions_gives_the_numbers_back(
-    path, rate, channels, marks, unit, encoding, line_end, title, trailing, empty_rows
-):
-    separator, decimal = marks
-    signal = np.random.default_rng(rate).normal(0, 300, (300, channels)).round(2)
-    rows = [[f"Time[{unit[0]}]", *(f"lead{index}" for index in range(channels))]]
-    for index, values in enumerate(signal):
-        rows.append([f"{index / rate * unit[1]:.6f}", *(f"{value:.2f}" for value in values)])
-    lines = [separator.join(row).replace(".", decimal) + separator * trailing for row in rows]
-    for place in empty_rows:
+STAMPS = {
+    "Time[s]": lambda time: f"{time:.6f}",
+    "time_ms": lambda time: f"{time * 1e3:.3f}",
+    "min": lambda time: f"{time / 60:.9f}",
+    "timestamp": lambda time: f"{1.7e9 + time:.6f}",
+    "day": lambda time: f"{45296.5 + time / 86400:.11f}",
+}
+DATES = (
+    *("%Y-%m-%dT%H:%M:%S.%fZ", "%Y/%m/%d %H:%M:%S.%f", "%d.%m.%Y %H:%M:%S.%f", "%H:%M:%S.%f"),
+    *("%m/%d/%Y %I:%M:%S.%f %p", "%d-%b-%Y %H:%M:%S.%f", "%d/%m/%y %H:%M:%S.%f"),
+)
+for spelling in DATES:
+    STAMPS[spelling] = lambda time, to=spelling: (START + timedelta(seconds=time)).strftime(to)
+
+
+@st.composite
+def tables(draw):
+    """The bytes of a table in some combination of habits, its signal and its rate."""
+
+    def pick(*choices):
+        return draw(st.sampled_from(choices))
+
+    rate, width = pick(64, 125, 250, 400, 500, 1000), pick(1, 1, 2, 3)
+    separator, decimal = pick(",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|.", ",,")
+    digits = pick(0, 1, 2, 3, 4)
+    signal = np.random.default_rng(pick(0, 1, 2)).normal(pick(0, 900), 200, (300, width))
+    signal = signal.round(digits)
+    rows = [[f"{value:.{digits}f}".replace(".", decimal) for value in row] for row in signal]
+    labels, units = [f"lead{index}" for index in range(width)], ["mV"] * width
+    above = [*pick([], ["Étude 7"], ["# a, b; c", ""], [f"Name{separator}Doe", f"Age{separator}7"])]
+    numbers = []
+    timing = pick("words", "stamps", "start time")
+    if timing == "stamps":
+        kind = pick(*(name for name in STAMPS if " " not in name or separator != " "))
+        labels, units = ["when" if "%" in kind else kind, *labels], ["-", *units]
+        for index, row in enumerate(rows):
+            stamp = STAMPS[kind](index / rate)
+            row.insert(0, stamp if "%" in kind else stamp.replace(".", decimal))
+    elif timing == "words":
+        sizes = {"rate": rate, "period": 1 / rate, "milliseconds": 1000 / rate}
+        above.append(pick(*RATE_LINES).format(s=separator, **sizes))
+        numbers = pick([], [], [[str(len(rows))] * width]) if digits > 1 else []
+    else:
+        numbers = [["1700000000"] * width, [str(rate)] * width]
+    header = pick(
+        [labels], [labels, units], [[f"{a}[{b}]" for a, b in zip(labels, units, strict=True)]]
+    )
+    if timing == "stamps":
+        header = [[labels[0], *header[0][1:]], *header[1:]]
+    elif draw(st.booleans()):
+        header = []
+        above.append("")
+    if (separator == decimal and len(labels) > 1) or draw(st.integers(0, 5)) == 5:
+        rows = [[f'"{cell}"' for cell in row] for row in rows]
+    end = separator * (draw(st.booleans()) and separator != decimal)
+    lines = [separator.join(row) + end for row in [*header, *numbers, *rows]]
+    for place in draw(st.lists(st.integers(9, 299), max_size=2, unique=True)):
+        lines[place] += pick(" # moved", f"{separator}#* task starts")
+    for place in draw(st.lists(st.integers(0, 300), max_size=3)):
         lines.insert(place, "")
-    path.write_bytes(line_end.join([*title, *lines]).encode(encoding))
-    recording = open_recording(path, warn=pytest.fail)
-    assert recording.rate == rate
-    np.testing.assert_array_equal(recording.read(), signal)
+    case = pick(str, str.upper, str.lower)
+    text = case(pick("\n", "\r\n", "\r").join([*above, *lines]))
+    return text.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")), signal, rate
+
+
+@settings(max_examples=200)
+@given(tables(), st.booleans())
+def test_any_mix_of_habits_gives_the_signal_back_or_names_the_doubt(path, table, with_arrow):
+    content, signal, rate = table
+    path.write_bytes(content)
+    warnings = []
+    with patch.object(plain, "HAS_ARROW", with_arrow):
+        try:
+            recording = open_recording(path, warn=warnings.append)
+        except ValueError as error:
+            # Only commas can be read both ways, and the flag that is named must settle it.
+            if "--decimal" not in str(error):
+                raise
+            decimal = "." if np.all(signal % 1 == 0) else ","
+            recording = open_recording(path, decimal=decimal, warn=warnings.append)
+        np.testing.assert_array_equal(recording.read(), signal)
+    assert recording.rate == pytest.approx(rate, rel=1e-3)
+    assert all("is taken for the sampling rate" in warning for warning in warnings)

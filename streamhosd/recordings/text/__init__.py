@@ -1,75 +1,149 @@
-"""Tables in text, as devices, spreadsheets and scripts write them."""
+"""Tables in text, as devices, spreadsheets and scripts write them.
 
-from collections.abc import Iterator, Sequence
+The first lines show the structure, step by step: `layout` finds the separator and the first row,
+`header` the labels, `parsers` what each column holds, `leading` the numbers that are no samples,
+and `rates` the rate. Then `rows` reads the rest, a piece at a time.
+"""
+
+import re
+from collections.abc import Sequence
 from contextlib import closing
+from itertools import islice, zip_longest
 from pathlib import Path
 
-import numpy as np
+from streamhosd.recordings.contents import Contents, Hints
+from streamhosd.recordings.limits import HEAD_LETTERS, HEAD_LINES
+from streamhosd.recordings.table import Stated, table_contents
+from streamhosd.recordings.table.columns import Column, Role, label_and_unit
+from streamhosd.recordings.text.cells import cut_remark, implied_decimal, is_comment, split
+from streamhosd.recordings.text.descriptions import described, device_labels
+from streamhosd.recordings.text.layout import Layout, NoTableError, find_layout
+from streamhosd.recordings.text.leading import leading_numbers
+from streamhosd.recordings.text.lines import Text, open_text
+from streamhosd.recordings.text.parsers import Numbers, Parser, below_header, examine_column
+from streamhosd.recordings.text.rates import guessed_rate, stated_rate
+from streamhosd.recordings.text.rows import RowReader, Table
+from streamhosd.recordings.text.sidecar import Sidecar, read_sidecar
 
-from streamhosd.recordings.contents import Channel, Contents, Hints, Rows
-from streamhosd.recordings.text.cells import implied_decimal, is_comment, split
-from streamhosd.recordings.text.columns import Column, Role, examine_column
-from streamhosd.recordings.text.layout import Layout, find_layout
-from streamhosd.recordings.text.lines import estimate_lines, read_lines
-from streamhosd.recordings.text.preamble import declared_rate, device_labels
-from streamhosd.recordings.text.rows import RowReader
-from streamhosd.recordings.text.timing import Stamper, choose_timing
-
-_LINES_TO_JUDGE = 5000
-_LETTERS_TO_JUDGE = 2**21
+_NO_SIDECAR = Sidecar()
+_MARKUP = {"{": "JSON", "[": "JSON", "<": "XML or HTML"}
 
 
 def read_text(path: Path, hints: Hints) -> Contents:
+    """Open a file that holds a table with one sample per line."""
+    return read_table(open_text(path, hints.warn), hints, read_sidecar(path, hints.warn))
+
+
+def read_table(text: Text, hints: Hints, sidecar: Sidecar = _NO_SIDECAR) -> Contents:
     """Open a table with one sample per line. Only its signal columns are channels."""
-    head = _head(path)
-    layout = find_layout(head, hints.decimal)
-    columns = _columns(head, layout, hints.decimal)
-    signals = [column for column in columns if column.role is Role.SIGNAL]
-    if not signals:
-        row = head[layout.start][:80]
-        raise ValueError(f"no column holds a signal, only times, counters or text: {row!r}")
-    rate = declared_rate(head[: layout.start])
-    timing = choose_timing(columns, rate or hints.rate, hints.warn)
-    length = max(1, estimate_lines(path) - layout.start)
-    channels = [
-        Channel(column.label, column.unit, rate, length, _is_idle(column)) for column in signals
-    ]
+    head = _head(text)
+    try:
+        layout = find_layout(head, hints.decimal)
+    except NoTableError:
+        if markup := _MARKUP.get("".join(head[:9]).lstrip()[:1]):
+            raise ValueError(f"this looks like {markup}, which is not read; export CSV") from None
+        raise
+    preamble = head[: layout.start]
+    headings = _headings(layout, preamble, sidecar)
+    places, rows = _rows(head, layout)
+    columns, parsers = _examine(headings, rows, layout, hints.decimal)
 
-    def read(indices: Sequence[int]) -> Iterator[Rows]:
-        wanted = [signals[index] for index in indices] + ([timing.column] if timing else [])
-        stamper = Stamper(timing) if timing else None
-        for table in RowReader(layout, columns, wanted).read(path, hints.warn):
-            yield (table[:, :-1], stamper(table[:, -1])) if stamper else (table, None)
+    decimal = hints.decimal or _decimal_mark(rows[-1], parsers)
+    # A unit such as "0.008 sec" says what its label, "sample interval", is.
+    statements = [*preamble, *(f"{label} {unit}" for label, unit in headings[:2])]
+    timed = any(column.role is Role.TIME for column in columns)
+    stated = sidecar.rate or stated_rate(statements, decimal, timed)
+    known = stated.rate if stated else hints.rate
+    leading, beside_start = leading_numbers(
+        rows, columns, known, lambda: _count_lines(text) - layout.start, hints.warn
+    )
+    if leading:
+        layout = layout._replace(start=places[leading])
+        columns, parsers = _examine(headings, rows[leading:], layout, hints.decimal)
+    stated = stated or beside_start
+    if not (stated or timed or hints.rate):
+        stated = guessed_rate(statements, decimal, hints.warn)
+    line_length = sum(len(head[place]) + 1 for place in places) / len(places)
+    table = Table(text, layout, described(columns, preamble), parsers, preamble, line_length)
+    return _contents(table, stated, hints)
 
-    return Contents(channels, read, stamped=timing is not None)
+
+def _contents(table: Table, stated: Stated | None, hints: Hints) -> Contents:
+    def reader(wanted: Sequence[Column]) -> RowReader:
+        return RowReader(table, wanted, hints.warn)
+
+    length = max(1, table.text.lines - table.layout.start)
+    contents = table_contents(
+        table.columns, lambda some: reader(some).read(), length, stated, hints
+    )
+    signals = [column for column in table.columns if column.role is Role.SIGNAL]
+    return contents._replace(remarks=lambda: reader(signals[:1]).remarks())
 
 
-def _head(path: Path) -> list[str]:
+def _head(text: Text) -> list[str]:
     head: list[str] = []
     letters = 0
-    with closing(read_lines(path)) as lines:
-        for line in lines:
-            head.append(line.strip("\0"))
-            letters += len(line)
-            if len(head) == _LINES_TO_JUDGE or letters > _LETTERS_TO_JUDGE:
+    with closing(text.pieces()) as pieces:
+        for piece in pieces:
+            lines = piece.split("\n", HEAD_LINES - len(head))[:-1]
+            if any(mark in piece for mark in "\0#%/"):
+                lines = [
+                    "" if "\0\0\0" in each else cut_remark(each.strip("\0"))[0] for each in lines
+                ]
+            head += lines
+            letters += len(piece)
+            if len(head) == HEAD_LINES or letters >= HEAD_LETTERS:
                 break
     return head
 
 
-def _columns(head: Sequence[str], layout: Layout, decimal: str | None) -> list[Column]:
-    labels = layout.labels
-    if not any(labels):
-        labels = device_labels(head[: layout.start], layout.width) or labels
-    lines = (line for line in head[layout.start :] if line not in layout.header_lines)
-    rows = [split(line, layout.separator) for line in lines if not is_comment(line)]
-    rows = [row + [""] * (layout.width - len(row)) for row in rows if row]
-    if decimal is None and layout.separator == "," and '"' not in "".join(head[layout.start :]):
+def _count_lines(text: Text) -> int:
+    return sum(piece.count("\n") for piece in text.pieces())
+
+
+def _headings(layout: Layout, preamble: Sequence[str], sidecar: Sidecar) -> list[tuple[str, str]]:
+    """The label and the unit of each column."""
+    labels, units = layout.header.labels, layout.header.units
+    if not any(labels) and sidecar.labels:
+        labels, units = sidecar.labels, sidecar.units
+        if len(labels) != layout.width:
+            raise ValueError(f"the sidecar has {len(labels)} columns, the table {layout.width}")
+    elif not any(labels):
+        labels = device_labels(preamble, layout.width) or ()
+    pairs = islice(zip_longest(labels, units, range(layout.width), fillvalue=""), layout.width)
+    return [label_and_unit(label, unit) for label, unit, _ in pairs]
+
+
+def _rows(head: Sequence[str], layout: Layout) -> tuple[list[int], list[list[str]]]:
+    """The first rows, each as wide as the table, and the index of each one's line."""
+    places, rows = [], []
+    for place in range(layout.start, len(head)):
+        line = head[place]
+        is_repeat = line in layout.header.lines and place > layout.start
+        if not (is_repeat or is_comment(line)) and (row := split(line, layout.separator)):
+            places.append(place)
+            rows.append(row + [""] * (layout.width - len(row)))
+    if not rows:
+        raise NoTableError
+    return places, rows
+
+
+def _examine(
+    headings: Sequence[tuple[str, str]], rows: list[list[str]], layout: Layout, decimal: str | None
+) -> tuple[Sequence[Column], Sequence[Parser]]:
+    cells = list(islice(zip(*rows, strict=False), layout.width))
+    if decimal is None and layout.separator == "," and not any("," in "".join(c) for c in cells):
         decimal = "."
-    cells = [[row[place] for row in rows] for place in range(layout.width)]
-    decimal = decimal or implied_decimal(cells)
-    return [examine_column(at, label, cells[at], decimal) for at, label in enumerate(labels)]
+    decimal = decimal or implied_decimal(list(map(below_header, cells)))
+    found = [
+        examine_column(at, *heading, cells[at], decimal) for at, heading in enumerate(headings)
+    ]
+    return [column for column, _ in found], [parser for _, parser in found]
 
 
-def _is_idle(column: Column) -> bool:
-    """Whether the column starts empty, constant, or as a switch."""
-    return len(np.unique(column.values[np.isfinite(column.values)])) <= 2
+def _decimal_mark(row: Sequence[str], parsers: Sequence[Parser]) -> str | None:
+    for cell, parser in zip(row, parsers, strict=False):
+        mark = re.fullmatch(r"[+-]?\d*([.,])\d+", cell)
+        if mark and isinstance(parser, Numbers) and mark[1] != parser.thousands:
+            return mark[1]
+    return None

@@ -13,6 +13,9 @@ COMMENT_MARKS = ("#", "%", "//")
 
 _SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
 _MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "-nan", "none", "null", *_SPREADSHEET_ERRORS}
+# What follows the mark must not look like further cells of the row.
+_REMARK = re.compile(r"(?<=[\s,;|])\"?(?:#|//|%(?= ?[^\W\d]))(?!\d)")
+_FURTHER_CELL = re.compile(r"[\t,;|][ \"]?[+-]?\d")
 _INNER_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d*)?")
@@ -41,6 +44,15 @@ def is_comment(line: str) -> bool:
     """Whether the line is a remark, even one that a spreadsheet has put in quotes."""
     text = line.lstrip(' \t"')
     return text.startswith(COMMENT_MARKS) and not text.lower().startswith(_SPREADSHEET_ERRORS)
+
+
+def cut_remark(line: str) -> tuple[str, str]:
+    """Part a row from the comment at its end, if it has one."""
+    if ("#" in line or "%" in line or "//" in line) and line.lstrip(" \t\"'+-.[")[:1].isdecimal():
+        mark = _REMARK.search(line)
+        if mark and is_comment(rest := line[mark.start() :]) and not _FURTHER_CELL.search(rest):
+            return line[: mark.start()].rstrip("\t ,;|"), rest.lstrip('"#%/* ').rstrip('\t ,;|"')
+    return line, ""
 
 
 def is_missing(cell: str) -> bool:
@@ -77,10 +89,13 @@ def is_number(cell: str) -> bool:
 
 def thousands_mark(column: Sequence[str], decimal: str | None) -> str:
     """The mark that groups thousands in a column, or nothing: is 1,234 one or a thousand?"""
+    text = "".join(column)
     for mark, grouped in _GROUPED.items():
-        marked = [cell for cell in column if mark in cell]
-        if mark == decimal or not marked or not all(map(grouped.fullmatch, marked)):
+        if mark == decimal or mark not in text:
             continue
+        if not all(grouped.fullmatch(cell) for cell in column if mark in cell):
+            continue
+        marked = [cell for cell in column if mark in cell]
         other = "." if mark == "," else ","
         if decimal or any(other in cell or cell.count(mark) > 1 for cell in column):
             return mark
@@ -92,9 +107,11 @@ def thousands_mark(column: Sequence[str], decimal: str | None) -> str:
                 f"{marked[0]} may have decimals or thousands; name the decimal mark with --decimal"
             )
     # Whole numbers so far, and large: a comma that turns up later is not a decimal mark.
+    if decimal == "," or "." in text or "," in text:
+        return ""
     digits = [cell.lstrip("+-") for cell in column]
-    large = all(map(str.isdecimal, digits)) and any(len(cell) == 3 for cell in digits)
-    return "," if large and decimal != "," else ""
+    whole_only = all(cell.isdecimal() or is_missing(cell) for cell in digits)
+    return "," if whole_only and any(len(cell) == 3 and cell.isdecimal() for cell in digits) else ""
 
 
 def implied_decimal(columns: Sequence[Sequence[str]]) -> str | None:

@@ -2,13 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
+import numpy as np
+
+from streamhosd.arrays import Floats
 from streamhosd.recordings.text.cells import is_missing
 
 _DAY = 86_400
+_LONGEST = 64
+_FRACTION_DIGITS = 9
 _MOMENT = re.compile(
     r"""\[?(?P<date>(?:\w{1,9}[-./ ,]{1,2}){2}\d{1,4}\.?(?=[T_ ,]))?[T_ ,]*
     (?:(?P<hours>\d{1,4}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?
@@ -25,7 +31,7 @@ _DATE_ORDERS = (
 
 def is_moment(cell: str) -> bool:
     """Whether the cell holds a time of day or an elapsed time, with or without a date."""
-    return ":" in cell and _MOMENT.fullmatch(cell) is not None
+    return ":" in cell and len(cell) <= _LONGEST and _MOMENT.fullmatch(cell) is not None
 
 
 class Moments:
@@ -40,7 +46,7 @@ class Moments:
         """Without a date, the seconds after which the column starts again from zero."""
 
     def __call__(self, cell: str) -> float:
-        match = _MOMENT.fullmatch(cell.strip(" '\""))
+        match = _MOMENT.fullmatch(cell.strip(" '\"")) if len(cell) <= _LONGEST else None
         if match is None:
             if is_missing(cell.strip()):
                 return math.nan
@@ -53,6 +59,35 @@ class Moments:
             minutes -= 60 * int(zone[:3]) + int(zone[0] + (zone[3:].lstrip(":") or "0"))
         days = 0 if self.cycle else _days_between(self._first_date, _date(match))
         return _DAY * days + 60 * minutes + float(f"{match['seconds']}.{match['fraction'] or 0}")
+
+    def many(self, cells: Sequence[str]) -> Floats:
+        """Read many cells. Of those that differ only in their seconds, one is parsed."""
+        at = _place_of_seconds(cells[0])
+        if at is None or max(map(len, cells)) > _LONGEST:
+            return np.array(list(map(self, cells)))
+        size = max(at + 3 + _FRACTION_DIGITS, *map(len, cells))
+        letters = np.array(cells, f"S{size}").view(np.uint8).reshape(-1, size)
+        field = letters[:, at : at + 3 + _FRACTION_DIGITS]
+        digits = field - np.uint8(ord("0"))
+        is_part = digits < 10
+        is_part[:, 2] = np.isin(field[:, 2], list(b".,:")) & is_part[:, 3]
+        is_part = np.logical_and.accumulate(is_part, axis=1)
+        seconds = (digits * is_part) @ np.r_[10, 1, 0, 0.1 ** np.arange(1, _FRACTION_DIGITS + 1)]
+        field[is_part] = 0
+        rests = letters.view(f"V{size}")[:, 0]
+        is_new = np.r_[True, rests[1:] != rests[:-1]] | ~is_part[:, 1]
+        starts = np.flatnonzero(is_new).tolist()
+        if any(_place_of_seconds(cells[start]) != at for start in starts):
+            return np.array(list(map(self, cells)))
+        minutes = np.array([self(cells[start]) for start in starts]) - seconds[starts]
+        values: Floats = minutes[np.cumsum(is_new) - 1] + seconds
+        return values
+
+
+def _place_of_seconds(cell: str) -> int | None:
+    text = cell.lstrip(" '\"")
+    match = _MOMENT.fullmatch(text.rstrip(" '\"")) if len(cell) <= _LONGEST else None
+    return match.start("seconds") + len(cell) - len(text) if match else None
 
 
 def _date(match: re.Match[str]) -> str:

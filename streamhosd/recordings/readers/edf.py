@@ -6,20 +6,30 @@ records of an interrupted file begin, so it is handed the header with a few reco
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamhosd.arrays import Floats
-from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, rows_per_block
+from streamhosd.recordings.contents import (
+    Annotation,
+    Channel,
+    Contents,
+    Hints,
+    Rows,
+    rows_per_block,
+)
 from streamhosd.recordings.damage import refusing_damaged
 
 _KIND = "an EDF or BDF file"
 _VARIANT = slice(192, 197)
 _RECORD_COUNT = slice(236, 244)
 _SIGNAL_COUNT = slice(252, 256)
-_ONSET = re.compile(rb"[+-][0-9.]+(?=\x14)")
+# A time-stamped annotation list: an onset, perhaps a duration, and texts.
+_SECONDS = rb"\d{1,12}(?:\.\d{0,20})?"
+_LIST = re.compile(rb"([+-]%b)(?:\x15(%b))?\x14([^\0]*)" % (_SECONDS, _SECONDS))
 
 
 def read_edf(path: Path, hints: Hints) -> Contents:
@@ -44,7 +54,11 @@ def read_edf(path: Path, hints: Hints) -> Contents:
                 samples = np.column_stack([signals[index].data for index in indices])
                 rate = signals[indices[0]].sampling_frequency
                 stamps = records.stamps(data, len(samples), rate) if records.interrupted else None
-            yield samples, stamps
+            if stamps is not None and not (timed := ~np.isnan(stamps)).all():
+                hints.warn("a damaged record does not say when it begins, and is left out")
+                samples, stamps = samples[timed], stamps[timed]
+            if len(samples):
+                yield samples, stamps
 
     with refusing_damaged(_KIND):
         channels = [
@@ -56,7 +70,7 @@ def read_edf(path: Path, hints: Hints) -> Contents:
             )
             for signal in decode(next(records.batches(1)))
         ]
-    return Contents(channels, read, stamped=records.interrupted)
+    return Contents(channels, read, stamped=records.interrupted, annotations=records.annotations)
 
 
 class _Records:
@@ -76,10 +90,26 @@ class _Records:
         self.size = sum(counts) * self.sample_size
         self.declared = int(header[_RECORD_COUNT])
         self.count = (path.stat().st_size - len(header)) // self.size
-        self.interrupted = header[_VARIANT].endswith(b"+D")
-        if self.interrupted:
-            annotations = [label[1:] for label in labels].index(b"DF Annotations ")
-            self._onset_place = sum(counts[:annotations]) * self.sample_size
+        ends = [self.sample_size * end for end in accumulate(counts, initial=0)]
+        self._notes = [
+            slice(ends[index], ends[index + 1])
+            for index, label in enumerate(labels)
+            if label[1:] == b"DF Annotations "
+        ]
+        self.interrupted = header[_VARIANT].endswith(b"+D") and bool(self._notes)
+        if self._notes:
+            self._drop_zeroed_tail()
+
+    def _drop_zeroed_tail(self) -> None:
+        """A sound record's annotations begin with its onset, unless the writer never gives one."""
+        with self._path.open("rb") as file:
+
+            def has_onset(record: int) -> bool:
+                file.seek(len(self._header) + record * self.size)
+                return any(file.read(self.size)[self._notes[0]])
+
+            while self.count > 2 and has_onset(1) and not has_onset(self.count - 1):
+                self.count -= 1
 
     def batches(self, records_each: int) -> Iterator[bytes]:
         with self._path.open("rb") as file:
@@ -93,10 +123,17 @@ class _Records:
         return bytes(header) + data
 
     def stamps(self, data: bytes, rows: int, rate: float) -> Floats:
-        """The first annotation of each record gives its onset."""
-        found = [_ONSET.match(data, at) for at in range(self._onset_place, len(data), self.size)]
-        onsets = np.array([float(onset[0]) for onset in found if onset])
-        if len(onsets) < len(found):
-            raise ValueError("a record of this interrupted file does not say when it begins")
+        """The first annotation of each record gives its onset. NaN where that is damaged."""
+        found = (_LIST.match(data, at) for at in range(self._notes[0].start, len(data), self.size))
+        onsets = np.array([float(onset[1]) if onset else np.nan for onset in found])
         stamps: Floats = np.add.outer(onsets, np.arange(rows // len(onsets)) / rate).ravel()
         return stamps
+
+    def annotations(self) -> Iterator[Annotation]:
+        start = None
+        for record in self.batches(1) if self._notes else ():
+            notes = b"\0".join(record[place] for place in self._notes)
+            for onset, duration, texts in _LIST.findall(notes):
+                start = float(onset) if start is None else start
+                for text in filter(None, texts.decode(errors="replace").split("\x14")):
+                    yield Annotation(float(onset) - start, float(duration or 0), text)

@@ -1,22 +1,20 @@
 """What each column of a table is: a signal, a time, a counter or a note."""
 
 import enum
-import math
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.recordings.clock import LARGEST_STAMP
-from streamhosd.recordings.text.cells import is_missing, is_number, parse_number, thousands_mark
-from streamhosd.recordings.text.moments import Moments, is_moment
 
 UNIX_TIME = (9e8, 4.2e9)  # 1998 to 2103
+ROWS_TO_JUDGE = 5000
 _FEWEST_TO_JUDGE = 16
-_LABEL_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]{1,12})[)\]]")
+_LONGEST_HEADING = 200
+_INNER = r"(?:[^()\[\]]|\([^()]{1,6}\)){1,12}"  # As in m/(s^2).
+_LABEL_AND_UNIT = re.compile(rf"(.+?)\s*(?:\(({_INNER})\)|\[({_INNER})\])")
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "zeit", "unix"}
 _TIME_LABELS = {"t", "ts", "s", "sec", "secs", "seconds", "ms", "millis", "milliseconds", "micros"}
 _COUNTER_WORDS = {"index", "idx", "counter", "nseq", "seq", "sequence", "packet", "frame"}
@@ -32,39 +30,38 @@ class Role(enum.Enum):
 
 
 class Column(NamedTuple):
-    """A column, as its first cells show it."""
+    """A column, as its first values show it."""
 
     place: int
     label: str
     unit: str
     role: Role
-    thousands: str
-    parse: Callable[[str], float]
     values: Floats
     """The first of them."""
+    cycle: float | None = None
+    """The value at which a time of day starts again."""
+
+    @property
+    def name(self) -> str:
+        """For a message."""
+        return repr(self.label[:40]) if self.label else f"column {self.place}"
 
 
 def words(label: str) -> list[str]:
     """The words of `sensorTime_ms`, in lower case."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower())
+    text = re.sub(r"(?i)(milli|micro|nano)(?=sec)(.)", lambda found: found[0].lower(), label)
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
 
 
-def examine_column(place: int, heading: str, cells: Sequence[str], decimal: str | None) -> Column:
-    """Tell a column's role by its values, and by its heading where they leave a doubt."""
-    parts = _LABEL_AND_UNIT.fullmatch(heading)
-    label, unit = parts.groups() if parts else (heading, "")
-    filled = [cell for cell in cells if not is_missing(cell)]
-    sample = filled[:: max(1, len(filled) // 50)]
-    moments = list(filter(is_moment, sample))
-    if len(moments) > len(sample) / 2:
-        clock = Moments(moments[0])
-        return Column(place, label, "s", Role.TIME, "", clock, _values(cells, clock))
-    if sum(map(is_number, sample)) <= len(sample) / 2 and (filled or not label):
-        return Column(place, label, unit, Role.NOTE, "", parse_number, np.empty(0))
-    thousands = thousands_mark(filled, decimal)
-    parse = partial(parse_number, thousands=thousands)
-    values = _values(cells, parse)
-    return Column(place, label, unit, _role(label, values), thousands, parse, values)
+def label_and_unit(heading: str, unit: str = "") -> tuple[str, str]:
+    """Take the unit out of `ECG (mV)`, unless it is given apart."""
+    parts = None if unit else _LABEL_AND_UNIT.fullmatch(heading[:_LONGEST_HEADING])
+    return (parts[1], parts[2] or parts[3]) if parts else (heading, unit)
+
+
+def numeric_column(place: int, label: str, unit: str, values: Floats) -> Column:
+    """Tell a column's role by its values, and by its label where they leave a doubt."""
+    return Column(place, label, unit, _role(label, values), values)
 
 
 def rises_steadily(values: Floats) -> bool:
@@ -108,15 +105,3 @@ def _wanders(values: Floats) -> bool:
     return bool(
         np.mean(np.diff(values) < 0) > 0.2 and min(np.mean(far > 0), np.mean(far < 0)) > 0.1
     )
-
-
-def _values(cells: Sequence[str], parse: Callable[[str], float]) -> Floats:
-    """A cell that makes no sense is reported later, when its row is read."""
-
-    def lenient(cell: str) -> float:
-        try:
-            return parse(cell)
-        except ValueError:
-            return math.nan
-
-    return np.array([lenient(cell) for cell in cells])

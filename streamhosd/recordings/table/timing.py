@@ -9,20 +9,12 @@ import numpy as np
 from streamhosd.arrays import Floats
 from streamhosd.recordings.clock import LARGEST_STAMP, measure_rate
 from streamhosd.recordings.contents import Warn
-from streamhosd.recordings.text.columns import UNIX_TIME, Column, Role, counts_rows, words
-from streamhosd.recordings.text.moments import Moments
+from streamhosd.recordings.table.columns import UNIX_TIME, Column, Role, counts_rows, words
+from streamhosd.recordings.table.units import SECONDS
 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_SPELLINGS = {
-    **_UNITS,
-    **dict.fromkeys(["s", "sec", "secs", "second"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "millisecond"], 1e-3),
-    **dict.fromkeys(["us", "µs", "μs", "usec", "micros", "microsecond"], 1e-6),
-    **dict.fromkeys(["ns", "nsec", "nanos", "nanosecond"], 1e-9),
-    **dict.fromkeys(["min", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hours"], 3600.0),
-}
 _SLOWEST_LIKELY_RATE = 10.0
+_DAY_NUMBERS = ((35_000, 75_000), (729_000, 769_000))  # About 1996 to 2105.
 
 
 class Timing(NamedTuple):
@@ -65,8 +57,7 @@ def choose_timing(columns: Sequence[Column], rate: float | None, warn: Warn) -> 
     times = sorted((column for column in columns if column.role is Role.TIME), key=_unsteadiness)
     for column in times:
         if (unit := _known_unit(column)) and _unsteadiness(column) < math.inf:
-            cycle = column.parse.cycle if isinstance(column.parse, Moments) else None
-            return Timing(column, unit, cycle)
+            return Timing(column, unit, column.cycle)
     for column in times:
         if unit := _likely_unit(column, rate, warn):
             return Timing(column, unit)
@@ -74,12 +65,8 @@ def choose_timing(columns: Sequence[Column], rate: float | None, warn: Warn) -> 
         if rate and column.role is Role.COUNTER and counts_rows(column.values):
             return Timing(column, 1 / rate, _counter_cycle(column.values))
     if times:
-        warn(f"{_name(times[0])} does not rise, so times cannot follow it")
+        warn(f"{times[0].name} does not rise, so times cannot follow it")
     return None
-
-
-def _name(column: Column) -> str:
-    return repr(column.label) if column.label else f"column {column.place}"
 
 
 def _unsteadiness(column: Column) -> float:
@@ -94,14 +81,18 @@ def _unsteadiness(column: Column) -> float:
 
 def _known_unit(column: Column) -> float | None:
     for word in words(f"{column.unit} {column.label}"):
-        if word in _SPELLINGS:
-            return _SPELLINGS[word]
+        if word in SECONDS:
+            return SECONDS[word]
     first = next((value for value in column.values if math.isfinite(value)), 0.0)
     for unit in _UNITS.values():
         # A device's own count of microseconds can look like Unix time, but not at a likely rate.
         if UNIX_TIME[0] < first * unit < UNIX_TIME[1]:
             per_unit = measure_rate(column.values)
             return unit if per_unit is None or per_unit / unit > 0.9 else None
+    # Spreadsheets and MATLAB count days. Read as seconds, these would give a megahertz or more.
+    is_date = any(low < first < high for low, high in _DAY_NUMBERS)
+    if is_date and (measure_rate(column.values) or 0) >= _SLOWEST_LIKELY_RATE * SECONDS["days"]:
+        return SECONDS["days"]
     return None
 
 
@@ -109,7 +100,7 @@ def _likely_unit(column: Column, rate: float | None, warn: Warn) -> float | None
     per_unit = measure_rate(column.values)
     if per_unit is None:
         return None
-    name = _name(column)
+    name = column.name
     if rate is not None:
         unit = min(_UNITS.values(), key=lambda unit: abs(math.log(per_unit / unit / rate)))
         # In no unit near the rate, the column counts ticks of some other length.

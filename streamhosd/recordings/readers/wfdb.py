@@ -7,14 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, rows_per_block
-from streamhosd.recordings.damage import refusing_damaged
+from streamhosd.arrays import Floats
+from streamhosd.recordings.contents import (
+    Annotation,
+    Channel,
+    Contents,
+    Hints,
+    Rows,
+    rows_per_block,
+)
+from streamhosd.recordings.damage import read_while_sound, refusing_damaged
 
 _KIND = "a WFDB record"
 _DIFFERENCES = "8"  # The one storage format that cannot be entered in the middle.
 
 
-def read_wfdb(path: Path, _hints: Hints) -> Contents:
+def read_wfdb(path: Path, hints: Hints) -> Contents:
     """Open the record whose header is `path`. Each signal keeps its own rate."""
     import wfdb
 
@@ -36,14 +44,29 @@ def read_wfdb(path: Path, _hints: Hints) -> Contents:
     step = frames if in_one_piece else 4 * rows_per_block(sum(layout.samps_per_frame))
 
     def read(indices: Sequence[int]) -> Iterator[Rows]:
-        for start in range(0, frames, step):
-            stop = None if in_one_piece else min(start + step, frames)
-            with refusing_damaged(f"{_KIND} of the length that its header states"):
-                part = wfdb.rdrecord(record, start, stop, list(indices), smooth_frames=False)
-                samples = np.column_stack(part.e_p_signal)
-            yield samples, None
+        def fetch(start: int, stop: int | None) -> Floats:
+            part = wfdb.rdrecord(record, start, stop, list(indices), smooth_frames=False)
+            return np.column_stack(part.e_p_signal)
 
-    return Contents(channels, read)
+        kind = f"{_KIND} of the length that its header states"
+        if in_one_piece:
+            with refusing_damaged(kind):
+                blocks = iter([fetch(0, None)])
+        else:
+            blocks = read_while_sound(fetch, frames, step, kind, hints.warn)
+        return ((samples, None) for samples in blocks)
+
+    def annotations() -> Iterator[Annotation]:
+        if not path.with_suffix(".atr").is_file():
+            return
+        with refusing_damaged("a WFDB annotation file"):
+            labels = wfdb.rdann(record, "atr")
+        for sample, symbol, note in zip(labels.sample, labels.symbol, labels.aux_note, strict=True):
+            yield Annotation(
+                float(sample / (labels.fs or header.fs)), 0.0, note.strip("\0") or symbol
+            )
+
+    return Contents(channels, read, annotations=annotations)
 
 
 def record_files(path: Path) -> list[Path]:

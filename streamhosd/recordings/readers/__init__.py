@@ -1,0 +1,1 @@
+"""One module for each format: a function that takes a path and hints, and returns `Contents`."""
