@@ -19,6 +19,7 @@ from streamhosd_services.cli.windows import expand
 
 COMMANDS = {
     "demo": "Watch the detector learn, on a simulated signal or on a recording.",
+    "info": "Show how a recording is read: its rate, channels and gaps.",
     "detect": "Run the live detector over recordings.",
     "decompose": "Split a whole recording into its recurring waveforms.",
     "serve": "Detect on live streams and publish the results.",
