@@ -166,6 +166,7 @@ def test_lsl_carries_samples_in_and_markers_out():
         stamps = [inlet.pull_sample(timeout=PATIENCE)[1] for _ in range(10)]
         inlet.close_stream()
         service.listener.status(condition=lambda status: status["samples"] > len(ECG.signal))
+    assert "Configuration loaded from" in service.log()  # That which confines it to loopback.
     assert np.all(np.diff(stamps) > 0)
     found = np.array(service.listener.events("sample")) / ECG.rate
     assert_good(found[found < 59], BEATS[BEATS < 59])
