@@ -138,6 +138,7 @@ def _zmq_outlet(
         recording.rate,
         labels=recording.labels if any(recording.labels) else (),
         units=recording.units if any(recording.units) else (),
+        types=recording.kinds if any(recording.kinds) else (),
         bind=bind,
         lossless=lossless,
         keys=keys,
@@ -166,7 +167,8 @@ def _lsl_outlet(
         identity.get("source_id", f"replay:{name}"),
         recording.rate,
         with_types(
-            [*map(Description, recording.labels, recording.units)], identity.get("type", "")
+            [*map(Description, recording.labels, recording.units, recording.kinds)],
+            identity.get("type", ""),
         ),
         channel_format="double64",
         max_buffered=backlog,
