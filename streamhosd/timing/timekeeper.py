@@ -3,7 +3,8 @@
 A stamp can be late but never early, and a loss is never undone. So a stamp on the clock's line
 vouches for all rows up to its own, and rows behind a stamp off the line wait for one that does.
 If none comes in time, the stamps have left the line for good. A sudden rise of their floor is a
-loss of that length. Anything else is another clock, which is found as the first one was.
+loss of that length. Where they have crept away, the line bends after them. Anything else is another
+clock, which is found as the first one was.
 
 Each verdict rests on a window that is set by row numbers, and is given only when that window is
 full or can no longer change it. So it does not matter how the stamps are cut into calls.
@@ -38,7 +39,6 @@ FILE = Limits(patience=2.0, longest_wait=120.0, longest_hole=math.inf)
 _CALIBRATION_SECONDS = 3.0
 _PACKETS_PER_VERDICT = 3
 _MOST_WAITING = 2**20  # rows
-_LEAST_JUMP = 0.05  # Seconds; a smaller step is a correction, and is followed.
 _PROOF_SECONDS = 2.0  # Exact stamps for this long make one alone proof of a loss.
 
 
@@ -80,7 +80,6 @@ class Timekeeper:
         """The row from which the clock has yet to be found."""
         self._calibrations: deque[float] = deque([-math.inf] * 3, maxlen=3)
         self._is_new_source = False
-        self._last_error = 0.0
 
     def pass_message(self, count: int, stamp: float) -> bool:
         """The short way: settle `count` rows, unless the stamp of the first needs thought."""
@@ -89,7 +88,6 @@ class Timekeeper:
         if row < clock.next_fit and row == self.settled and abs(error) <= clock.tolerance:
             clock.seen_rows.append(row)
             clock.seen_errors.append(error)
-            self._last_error = error
             self.received = self.settled = row + count
             return True
         return False
@@ -162,7 +160,6 @@ class Timekeeper:
         count, clock = len(errors), self._clock
         clock.seen_rows.frombytes(self._rows[:count].tobytes())
         clock.seen_errors.frombytes(errors.tobytes())
-        self._last_error = float(errors[-1])
         self._rows, self._stamps = self._rows[count:], self._stamps[count:]
         self.settled = int(self._rows[0]) if len(self._rows) else self.received
 
@@ -209,7 +206,7 @@ class Timekeeper:
             if self.received < row + 2 and not is_final:
                 return False
             errors = self._errors(self._count_before(row + 2))
-            if not clock.is_whole(errors - self._last_error):
+            if not clock.is_whole(errors - clock.level_before(row)):
                 clock.exact_since = math.inf
                 clock.plan(row, is_steady=False)
                 return True
@@ -229,16 +226,21 @@ class Timekeeper:
         if is_last_packet and 0 < errors.min() < clock.worst + clock.tolerance:
             self._accept(errors)  # A last packet that is cut off seems late by what it lacks.
             return True
+        lowest = float(errors.min())
         # What follows a later jump says nothing of this stamp.
         too_early = errors < -self._skipped.get(row, 0) * clock.period - clock.tolerance
         errors = errors[: max(int(too_early.argmax()), 1)] if too_early.any() else errors
         if self._is_loss(errors):
             return self._lose(errors)
-        if row - self._calibrations[0] >= self._patience:
+        floor = float(errors.min())
+        has_crept = 0 < floor < self._limits.longest_hole or -clock.least_jump < lowest < 0
+        if has_crept and clock.guessed_to is None:
+            clock.bend(row, floor)
+            self._begin_stretch()
+            self._accept_to_floor(errors - floor)
+        elif row - self._calibrations[0] >= self._patience:
             self._forget_clock()
-        elif 0 < errors.min() < self._limits.longest_hole:  # Yet another clock would fit no better.
-            self._lose(errors)
-        else:
+        else:  # Yet another clock would fit no better.
             self._accept(self._errors(count))
         return True
 
@@ -249,10 +251,12 @@ class Timekeeper:
             return False
         if skipped := self._skipped.get(self._rows[0]):
             return floor >= -skipped * clock.period - clock.tolerance
-        return floor - max(self._last_error - clock.spread, 0.0) > clock.tolerance
+        # Jitter lifts the level of the last few stamps, so a step seems smaller than it is.
+        least_step = clock.tolerance - clock.spread * (0.5 if clock.packet == 1 else 1)
+        return floor > clock.tolerance and floor - clock.level_before(self._rows[0]) > least_step
 
     def _lose(self, errors: Floats) -> bool:
-        """Lift the line to the floor of `errors`, and accept them up to the first on it."""
+        """Lift the line to the floor of `errors`, and count the rows that this takes."""
         clock, floor = self._clock, float(errors.min())
         lost = round(floor / clock.period)
         # The floor of a few stamps is late, and whole packets are the likelier loss.
@@ -262,9 +266,11 @@ class Timekeeper:
             lost, floor = whole, whole * clock.period
         clock.time += floor
         self._begin_stretch(max(lost, -self._skipped.get(self._rows[0], 0)))
-        errors = errors - floor
-        self._accept(errors[: int((errors <= clock.tolerance).argmax()) + 1])
+        self._accept_to_floor(errors - floor)
         return True
+
+    def _accept_to_floor(self, errors: Floats) -> None:
+        self._accept(errors[: int((errors <= self._clock.tolerance).argmax()) + 1])
 
     def _refit(self) -> None:
         clock, row = self._clock, self._rows[0]
@@ -308,11 +314,9 @@ class Timekeeper:
     def _change_clock(self, clock: Clock) -> None:
         old, row = self._clock, self._rows[0]
         step = clock.time_of(row) - old.time_of(row) if self.settled > self._first_row else 0.0
-        tolerance = _LEAST_JUMP if isinstance(old, Count) else old.tolerance
-        if abs(step) <= (tolerance if self._is_new_source else max(2 * tolerance, _LEAST_JUMP)):
+        if abs(step) <= min(old.least_jump, old.tolerance if self._is_new_source else math.inf):
             step = 0.0
         self._clock, self._unknown_since, self._is_new_source = clock, None, False
-        self._last_error = 0.0
         self._calibrations.append(row)
         if 0 < step < self._limits.longest_hole:
             self._begin_stretch(lost=round(step / clock.period))

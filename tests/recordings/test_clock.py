@@ -117,6 +117,15 @@ def test_a_drifting_clock_is_followed():
     np.testing.assert_allclose(times, stamps - stamps[0], atol=0.006)
 
 
+def test_a_sender_whose_pace_wanders_loses_nothing():
+    rng = np.random.default_rng(0)
+    paces = np.repeat(rng.uniform(0.99, 1.01, len(TRUE) // 1500), 1500)
+    stamps = np.cumsum(paces) / RATE + rng.uniform(0, 0.001, len(TRUE))
+    _, times, missing, warnings = follow(stamps)
+    assert (missing.any(), warnings) == (False, [])
+    np.testing.assert_allclose(times, stamps - stamps[0], atol=0.015)
+
+
 def test_time_counts_on_when_the_clock_steps_back():
     _, times, missing, (warning,) = follow(np.where(TRUE < 60, TRUE, TRUE - 10))
     np.testing.assert_allclose(times, TRUE, atol=1e-9)

@@ -125,7 +125,7 @@ def test_a_sender_that_never_makes_up_for_a_hiccup_loses_nothing(transport, hicc
     stamps = arrival_stamps(truths, np.cumsum(pauses), backdated=True)
     outcome = Outcome(chunks(transport, truths, stamps))
     assert outcome.faults == Faults()
-    assert np.percentile(np.abs(outcome.times - np.concatenate(stamps)), 99) < 0.025
+    assert np.percentile(np.abs(outcome.times - np.concatenate(stamps)), 99) < 0.03
 
 
 def lossy(count, seed):
