@@ -151,17 +151,22 @@ class Delivery:
 
     def _take_stock(self) -> None:
         while self._queued and self._queued[0].tracker.done:
-            self._written.append(self._queued.popleft())
-            self._written_bytes += self._written[-1].size
+            self._note_written()
         under_way = max((link.unacknowledged() for link in self._links.values()), default=0)
         while self._written and self._written_bytes - self._written[0].size >= under_way:
             self._written_bytes -= self._written.popleft().size
+
+    def _note_written(self) -> None:
+        self._written.append(self._queued.popleft())
+        self._written_bytes += self._written[-1].size
 
     def _part_with(self, descriptor: int) -> None:
         """What was written to a broken connection is gone. The queue waits for the next one."""
         self._take_stock()
         link = self._links.pop(descriptor)
-        if link.unacknowledged():
+        if under_way := link.unacknowledged():
+            while self._queued and self._written_bytes < under_way:  # Trackers lag behind.
+                self._note_written()
             self._lost += sum(parcel.samples for parcel in self._written)
             self._written.clear()
             self._written_bytes = 0

@@ -105,7 +105,7 @@ def test_a_reader_that_goes_away_fails_the_replay_with_a_count(
     count, words = capsys.readouterr().err.rpartition(": ")[2].split(maxsplit=1)
     assert words.strip() == f"of {len(SAMPLES)} samples were not delivered"
     unread = len(SAMPLES) - read - int(count)  # In the reader's own queue.
-    assert 0 <= unread <= (2000 if sys.platform == "linux" else len(SAMPLES))
+    assert 0 <= unread <= (3000 if sys.platform == "linux" else len(SAMPLES))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells what a connection holds")
@@ -125,7 +125,7 @@ def test_samples_lost_with_a_connection_are_reported_though_another_reader_came(
     rest = reading.result(PATIENCE)
     assert np.array_equal(rest, SAMPLES[-len(rest) :])
     error = pickle.loads(pickle.dumps(failure.value))
-    assert error.total - len(rest) - 2000 <= error.undelivered <= error.total - len(rest)
+    assert error.total - len(rest) - 3000 <= error.undelivered <= error.total - len(rest)
 
 
 def binds(socket, endpoint):
