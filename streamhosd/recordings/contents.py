@@ -57,6 +57,8 @@ class Contents(NamedTuple):
     rate_source: str = "the header"
     """Where the channels' rate is declared."""
     stamp_source: str = "the stamps"
+    is_montage: bool = True
+    """Whether the channels were set up to be recorded. A table also has its unused inputs."""
     annotations: Callable[[], Iterable[Annotation]] = tuple
     remarks: Callable[[], Iterable[tuple[int, str]]] = tuple
     """Annotations that belong to a row, and so get that row's time."""

@@ -26,7 +26,8 @@ def passed_over(contents: Contents) -> dict[int, str]:
         flat = {index: why for index, why in shown.items() if why == FLAT}
         reasons = next((some for some in (shown, flat) if len(some) < len(channels)), named)
     # A dead electrode stays, so that a saved model fits every recording of one montage.
-    if any(each.is_in_volts for each in _without(channels, reasons).values()):
+    live = _without(channels, reasons).values()
+    if contents.is_montage and any(each.is_in_volts for each in live):
         dead = [i for i, why in reasons.items() if why == FLAT and channels[i].is_in_volts]
         reasons = {index: why for index, why in reasons.items() if index not in dead}
     return dict(sorted((reasons | of_other_kinds(_without(channels, reasons))).items()))

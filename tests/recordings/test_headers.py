@@ -47,6 +47,8 @@ def read(tmp_path):
         ("Abtastintervall: 0,004 s", COMMAS, 250),
         ("Delta_X\t0.001000\t0.001000", TWO, 1000),
         ("0.5 ms per sample", ONE, 2000),
+        ("Device,Rate (Hz),Gain\nX1,250,6\nECG", ONE, 250),
+        ("X0\t0,0\nDelta_X\t0,001\nX\tVoltage", [f"\t{row}" for row in COMMAS], 1000),
         ("Interval= 0.00401 s", TIMED, 250),
     ],
 )
@@ -125,6 +127,17 @@ def test_two_labelled_columns_of_whole_numbers_stay_two(read):
     for form in ("{},{}", "{:>04},{:>04}"):
         rows = [form.format(cell, cell) for cell in COUNTS]
         assert read(["Name,Doe", "fs,250", "I,II", *rows])[0].labels == ("I", "II")
+
+
+def test_decimal_commas_after_a_spreadsheet_has_saved_them(read):
+    lines = ["Sample Rate,250 Hz", "Unit,mV", *COMMAS]
+    np.testing.assert_array_equal(read([f"{line}," for line in [*lines, ""]])[1], ECG)
+    assert "cut 12,5 in two" in read([line.replace(",", ";") for line in lines])[2]
+
+
+def test_a_constant_column_is_passed_over_whatever_its_unit(read):
+    recording = read(["I (mV),II (mV)", *(f"{row},-187.5" for row in ONE)], rate=250)[0]
+    assert recording.left_out == {1: "constant"}
 
 
 def test_a_header_that_comes_again_starts_another_block(read):

@@ -41,6 +41,7 @@ def table_contents(
         [Channel(column.label, column.unit, rate, length) for column in signals],
         read,
         stamped=timing is not None,
+        is_montage=False,
         rate_source=stated.source if stated else "",
         stamp_source=f"the stamps in {timing.column.name}" if timing else "",
     )

@@ -14,6 +14,7 @@ from streamhosd.recordings.table.units import SECONDS
 
 _UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 _SLOWEST_LIKELY_RATE = 10.0
+_LONG_STEP = 20
 _DAY_NUMBERS = ((35_000, 75_000), (729_000, 769_000))  # About 1996 to 2105.
 
 
@@ -76,7 +77,10 @@ def _unsteadiness(column: Column) -> float:
     if len(rises) == 0:
         return math.inf
     low, high = np.quantile(steps, [0.1, 0.9])
-    return round(float((high - low) / np.median(rises)) + 1 - len(rises) / len(steps), 2)
+    spread = float((high - low) / np.median(rises)) + 1 - len(rises) / len(steps)
+    # Milliseconds beside whole seconds are steady, and no clock: they start again and again.
+    restarts = np.count_nonzero(steps < -rises.sum() / len(rises) * _LONG_STEP) > 1
+    return round(spread + 2 * bool(restarts), 2)
 
 
 def _known_unit(column: Column) -> float | None:

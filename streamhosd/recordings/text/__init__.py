@@ -16,12 +16,12 @@ from streamhosd.recordings.limits import HEAD_LETTERS, HEAD_LINES
 from streamhosd.recordings.table import Stated, table_contents
 from streamhosd.recordings.table.columns import Column, Role, label_and_unit
 from streamhosd.recordings.text.cells import cut_remark, implied_decimal, is_comment, split
-from streamhosd.recordings.text.descriptions import described, device_labels
+from streamhosd.recordings.text.descriptions import UNITS_FACT, described, device_labels
 from streamhosd.recordings.text.layout import Layout, NoTableError, find_layout
 from streamhosd.recordings.text.leading import leading_numbers
 from streamhosd.recordings.text.lines import Text, open_text
 from streamhosd.recordings.text.parsers import Numbers, Parser, below_header, examine_column
-from streamhosd.recordings.text.rates import guessed_rate, stated_rate
+from streamhosd.recordings.text.rates import guessed_rate, keys_above_values, stated_rate
 from streamhosd.recordings.text.rows import RowReader, Table
 from streamhosd.recordings.text.sidecar import Sidecar, read_sidecar
 
@@ -49,8 +49,7 @@ def read_table(text: Text, hints: Hints, sidecar: Sidecar = _NO_SIDECAR) -> Cont
     columns, parsers = _examine(headings, rows, layout, hints.decimal)
 
     decimal = hints.decimal or _decimal_mark(rows[-1], parsers)
-    # A unit such as "0.008 sec" says what its label, "sample interval", is.
-    statements = [*preamble, *(f"{label} {unit}" for label, unit in headings[:2])]
+    statements = [*preamble, *keys_above_values(preamble)]
     timed = any(column.role is Role.TIME for column in columns)
     stated = sidecar.rate or stated_rate(statements, decimal, timed)
     known = stated.rate if stated else hints.rate
@@ -62,7 +61,9 @@ def read_table(text: Text, hints: Hints, sidecar: Sidecar = _NO_SIDECAR) -> Cont
         columns, parsers = _examine(headings, rows[leading:], layout, hints.decimal)
     stated = stated or beside_start
     if not (stated or timed or hints.rate):
-        stated = guessed_rate(statements, decimal, hints.warn)
+        stated = guessed_rate(preamble, decimal, hints.warn)
+    if _were_cut_at_commas(preamble, columns):
+        hints.warn("one unit stands above two columns; a spreadsheet may have cut 12,5 in two")
     line_length = sum(len(head[place]) + 1 for place in places) / len(places)
     table = Table(text, layout, described(columns, preamble), parsers, preamble, line_length)
     return _contents(table, stated, hints)
@@ -139,6 +140,14 @@ def _examine(
         examine_column(at, *heading, cells[at], decimal) for at, heading in enumerate(headings)
     ]
     return [column for column, _ in found], [parser for _, parser in found]
+
+
+def _were_cut_at_commas(preamble: Sequence[str], columns: Sequence[Column]) -> bool:
+    """Whether `Unit,µV` and the numbers below it have both become two cells."""
+    last = next((line for line in reversed(preamble) if line.strip(' \t,;|"')), "")
+    halves = [each for each in columns[:2] if each.role is Role.SIGNAL]
+    is_pair = bool(UNITS_FACT.fullmatch(last)) and len(halves) == 2
+    return is_pair and all((each.values == each.values.round()).all() for each in halves)
 
 
 def _decimal_mark(row: Sequence[str], parsers: Sequence[Parser]) -> str | None:

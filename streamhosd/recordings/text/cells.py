@@ -25,6 +25,7 @@ _GROUPED = {
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line, unquoted and trimmed, without empty ones at the end."""
+    line = line.rstrip(",")  # Also where a comma is the decimal mark.
     if '"' not in line:
         cells = line.split(None if separator == SPACES else separator)
     else:

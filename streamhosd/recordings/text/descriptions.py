@@ -17,6 +17,7 @@ def _fact(keys: str) -> re.Pattern[str]:
 UNITS_FACT = _fact(r"units?(?: ?names?)?|y_unit_label|einheit(?:en)?|unit[éà]s?|unidade?s?")
 LABELS_FACT = _fact(
     r"(?:channel|column|signal)s?(?:[ _]?(?:title|name|label)s?)?|labels?|leads?|ableitung"
+    r"|d[ée]riva\w+"
 )
 _RANGE_FACT = _fact("range")
 _NUMBERED = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?\d+)?", re.IGNORECASE)
@@ -25,17 +26,20 @@ _NUMBERED = re.compile(r"(?:ch(?:an(?:nel)?)?[ _]?\d+)?", re.IGNORECASE)
 def described(columns: Sequence[Column], preamble: Sequence[str]) -> list[Column]:
     """Fill in the labels and units that the table's own header lacks."""
     signals = [column.place for column in columns if column.role is Role.SIGNAL]
-    labels, units = _listed(preamble, len(signals))
-    counts = (len(columns), len(signals))
+    counts = (len(columns), len(signals), len(columns) - 1)
+    labels, units = _listed(preamble, counts)
     if not any(column.label for column in columns):
         labels = labels or _values(preamble, LABELS_FACT, counts)
     elif not all(_NUMBERED.fullmatch(columns[place].label) for place in signals):
         labels = []
     ranges = [cell.rpartition(" ")[2] for cell in _values(preamble, _RANGE_FACT, counts)]
-    units = units or _values(preamble, UNITS_FACT, counts) or ranges * all(map(is_unit, ranges))
+    units = units or _values(preamble, UNITS_FACT, counts) or ["*"] * len(ranges)
+    if len(ranges) == len(units):  # A star stands for the unit of the range.
+        pairs = zip(units, ranges, strict=True)
+        units = [unit if unit != "*" else other * is_unit(other) for unit, other in pairs]
 
     def by_place(cells: Sequence[str]) -> dict[int, str]:
-        places = range(len(columns)) if len(cells) == len(columns) else signals
+        places = signals if len(cells) == len(signals) else range(len(columns))[-len(cells) :]
         return dict(zip(places, cells, strict=False))
 
     label_of, unit_of = by_place(labels), by_place(units)
@@ -61,11 +65,12 @@ def _values(preamble: Sequence[str], fact: re.Pattern[str], counts: Sequence[int
     return []
 
 
-def _listed(preamble: Sequence[str], count: int) -> tuple[list[str], list[str]]:
+def _listed(preamble: Sequence[str], counts: Sequence[int]) -> tuple[list[str], list[str]]:
     """After a line `2 channels`, a label and a unit for each, on lines of their own."""
     lines = [line.strip('\t ,;|"') for line in preamble]
     for at, line in enumerate(lines):
-        if re.fullmatch(rf"{count} channels?", line, re.IGNORECASE):
+        found = re.fullmatch(r"([0-9]{1,4}) channels?", line, re.IGNORECASE)
+        if found and (count := int(found[1])) in counts:
             pairs = lines[at + 1 : at + 1 + 2 * count]
             if len(pairs) == 2 * count and any(map(is_unit, pairs[1::2])):
                 return pairs[::2], pairs[1::2]

@@ -27,6 +27,8 @@ def find_header(above: Sequence[str], separator: str, width: int) -> Header:
     plain = [line for line in above if not is_comment(line)][-_MOST_ROWS:]
     rows = {line: _labels(line, separator) for line in [*above[-1:], *plain]}
     facts = [at for at, line in enumerate(plain) if _is_fact(line, rows[line], plain, width)]
+    if any(is_comment(line) and ":" in line and _is_described(line) for line in above[-1:]):
+        above = plain
     if facts:
         plain = plain[facts[-1] + 1 :]
         above = plain
@@ -54,11 +56,17 @@ def _is_fact(line: str, cells: Sequence[str], neighbours: Sequence[str], width: 
     """Whether a line is a key and its values, which may be as many as the columns by chance."""
     if width > 1:
         keys = [cell.endswith((":", "=")) for cell in cells]
-        gives_rate = len(cells) > 1 and cells[1][:1].isdigit() and states_rate(line)
+        gives_rate = [cell[:1].isdigit() for cell in cells[:2]] == [False, True] and states_rate(
+            line
+        )
         return gives_rate or (any(keys[:1]) and not any(keys[1:]))
-    if UNITS_FACT.fullmatch(line) or LABELS_FACT.fullmatch(line):
+    if _is_described(line):
         return True
     return bool(_PAIR.match(line)) and sum(bool(_PAIR.match(each)) for each in neighbours) > 1
+
+
+def _is_described(line: str) -> bool:
+    return bool(UNITS_FACT.fullmatch(line) or LABELS_FACT.fullmatch(line))
 
 
 def _are_units(cells: Sequence[str]) -> bool:

@@ -131,8 +131,8 @@ def _first_row(
     return first + (len(following) == 2 and _numbers_the_columns(*following))
 
 
-def _shape(row: list[str]) -> tuple[int, bool]:
-    return len(row), any(map(_FRACTION.search, row))
+def _shape(row: list[str]) -> tuple[int, bool, bool]:
+    return len(row), any(map(_FRACTION.search, row)), "".join(row[:1])[:1].isalpha()
 
 
 def _resembles_row(row: list[str], valued: Sequence[int]) -> bool:
@@ -164,7 +164,11 @@ def _commas_are_in_numbers(lines: Sequence[str], layout: Layout, decimal: str | 
         return False
     rows = []
     for line in lines[layout.start :]:
-        if (row := line.strip()) and not is_comment(row) and line not in layout.header.lines:
+        if (
+            (row := line.strip().rstrip(","))
+            and not is_comment(row)
+            and line not in layout.header.lines
+        ):
             rows.append(row)
             if len(rows) > 1 and not is_number(rows[-2]):  # The last may be cut off.
                 return False
@@ -182,7 +186,11 @@ def _commas_are_in_numbers(lines: Sequence[str], layout: Layout, decimal: str | 
             return telling and decimal != "."
     if decimal is not None:
         return decimal == ","
-    if telling or UNITS_FACT.fullmatch(last_above) or any("," not in row for row in rows[:-1]):
+    if telling or UNITS_FACT.fullmatch(last_above):
+        return True
+    if lines[layout.start].rstrip().endswith(","):  # That one is a separator, at least.
+        return False
+    if any("," not in row for row in rows[:-1]):
         return True
     if layout.width > 2 or any("." in row for row in rows):
         return any(re.search(r",0\d", row) for row in rows[:-1])

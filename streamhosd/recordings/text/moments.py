@@ -16,12 +16,16 @@ _DAY = 86_400
 _LONGEST = 64
 _FRACTION_DIGITS = 9
 _MOMENT = re.compile(
-    r"""\[?(?P<date>(?:\w{1,9}[-./ ,]{1,2}){2}\d{1,4}\.?(?=[T_ ,]))?[T_ ,]*
+    r"""\[?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}[.,]?\ +|(?P<days>\d{1,4})\ days?,?\ )?
+    (?P<date>(?:(?:\w{1,9}[-./ ,]{1,2}){2}\d{1,4}\.?|[a-z]{3}\ +\d\d?)(?=[T_ ,]))?[T_ ,]*
     (?:(?P<hours>\d{1,4}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d+))?
     \ ?(?P<half>[AP]M)?
     \ ?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?
-    (?:\ (?P<date_after>[\d./-]{6,10}))?\]?""",
+    (?:\ (?P<date_after>[\d./-]{6,10}|\d{4}))?\]?""",
     re.IGNORECASE | re.VERBOSE,
+)
+_COMPACT = re.compile(
+    r"(20\d\d)(0\d|1[0-2])([0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)([0-5]\d(?:[.,]\d+)?Z?)"
 )
 _DATE_ORDERS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
@@ -31,14 +35,20 @@ _DATE_ORDERS = (
 
 def is_moment(cell: str) -> bool:
     """Whether the cell holds a time of day or an elapsed time, with or without a date."""
-    return ":" in cell and len(cell) <= _LONGEST and _MOMENT.fullmatch(cell) is not None
+    return _match(cell) is not None
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if compact := _COMPACT.fullmatch(cell):
+        cell = compact.expand(r"\1-\2-\3T\4:\5:\6")
+    return _MOMENT.fullmatch(cell) if ":" in cell and len(cell) <= _LONGEST else None
 
 
 class Moments:
     """Reads a column of moments as seconds since the midnight before its `first` cell."""
 
     def __init__(self, first: str) -> None:
-        match = _MOMENT.fullmatch(first)
+        match = _match(first)
         assert match is not None
         self._first_date = _date(match)
         dated = bool(_days(self._first_date))
@@ -46,12 +56,12 @@ class Moments:
         """Without a date, the seconds after which the column starts again from zero."""
 
     def __call__(self, cell: str) -> float:
-        match = _MOMENT.fullmatch(cell.strip(" '\"")) if len(cell) <= _LONGEST else None
+        match = _match(cell.strip(" '\""))
         if match is None:
             if is_missing(cell.strip()):
                 return math.nan
             raise ValueError(cell)
-        hours = int(match["hours"] or 0)
+        hours = int(match["hours"] or 0) + 24 * int(match["days"] or 0)
         if half := match["half"]:
             hours = hours % 12 + (12 if half.upper() == "PM" else 0)
         minutes = 60 * hours + int(match["minutes"])
@@ -91,7 +101,7 @@ def _place_of_seconds(cell: str) -> int | None:
 
 
 def _date(match: re.Match[str]) -> str:
-    return match["date"] or match["date_after"] or ""
+    return " ".join(filter(None, (match["date"], match["date_after"])))
 
 
 @lru_cache(maxsize=64)

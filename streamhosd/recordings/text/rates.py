@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from streamhosd.recordings.contents import Warn
 from streamhosd.recordings.table import Stated
 from streamhosd.recordings.table.units import SECONDS
-from streamhosd.recordings.text.cells import parse_number
+from streamhosd.recordings.text.cells import parse_number, split
 
 _NUMBER = r"""(?<![\d.])(?P<number>
     \d{1,3}(?:[\ '\u00a0\u202f]\d{3}(?!\d)|,\d{3}(?=\.\d)|\.\d{3}(?=,\d))(?:[.,]\d{1,20})?
@@ -48,6 +49,7 @@ _ANY_HERTZ = _pattern(rf"""(?<![\d][-\u2013]){_NUMBER}["\s,;]{{0,3}}(?P<unit>{_H
 _OTHER_FREQUENCY = _pattern(
     r"""filt|pass|notch|cut|band|mains|netz|power|line\b|[lh][pc]f?\b|stim|tone|range|фильтр"""
 )
+_MOST_PAIRED = 100
 _LONGEST_STATEMENT = 20_000  # A line of JSON may describe many devices.
 
 
@@ -55,6 +57,15 @@ def states_rate(line: str) -> bool:
     """Whether the line gives a frequency or an interval."""
     patterns = (*_RATES, *_INTERVALS, _ANY_HERTZ)
     return any(pattern.search(line[:_LONGEST_STATEMENT]) for pattern in patterns)
+
+
+def keys_above_values(lines: Sequence[str]) -> Iterator[str]:
+    """Yield `sample interval 0.008 sec` where one stands above the other."""
+    for upper, lower in pairwise(lines[-_MOST_PAIRED:]):
+        mark = next((mark for mark in "\t;|," if mark in upper), ";")
+        for key, value in zip(split(upper, mark), split(lower, mark), strict=False):
+            if value[:1].isdecimal() and not any(map(str.isdecimal, key)):
+                yield f"{key} {value}"
 
 
 def stated_rate(lines: Sequence[str], decimal: str | None, timed: bool) -> Stated | None:
