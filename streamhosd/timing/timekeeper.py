@@ -298,18 +298,29 @@ class Timekeeper:
         are_messages = len(rows) > 2 and rows[2] - rows[0] > 2
         few = min(3 if are_messages else near, count)
         can_tell = few > 2 and (are_messages or is_near_full)
-        if can_tell and keeps_rate(rows[:few], stamps[:few], self._rate):
+        if can_tell and keeps_rate(self._likely_rows(few), stamps[:few], self._rate):
             count, is_full = few, True
         if not (is_full or is_final):
             return False
         is_rate_sure = not self._live and self.settled == self._first_row
-        clock = calibrate(rows[:count], stamps[:count], self._rate, self._live, is_rate_sure, near)
+        rows, stamps = self._likely_rows(count), stamps[:count]
+        clock = calibrate(rows, stamps, self._rate, self._live, is_rate_sure, near)
         is_guess = self._live and not is_full and count <= _PACKETS_PER_VERDICT
         if is_guess and not isinstance(clock, Count):
-            clock.guessed_to = rows[count - 1]
+            clock.guessed_to = self._rows[count - 1]
             clock.plan(rows[0], is_steady=False)
         self._change_clock(clock)
         return True
+
+    def _likely_rows(self, count: int) -> Floats:
+        """The rows of the first stamps, less the skipped ones if the stamps leave them no time."""
+        rows = self._rows[:count]
+        if not self._skipped:
+            return rows
+        skipped = np.cumsum([0, *(self._skipped.get(row, 0) for row in rows[1:])])
+        spanned = (self._stamps[count - 1] - self._stamps[0]) * self._rate
+        unexplained = abs(spanned - (rows[-1] - rows[0] - skipped[-1]))
+        return rows - skipped if unexplained < skipped[-1] / 4 else rows
 
     def _change_clock(self, clock: Clock) -> None:
         old, row = self._clock, self._rows[0]

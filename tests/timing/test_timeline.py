@@ -219,6 +219,16 @@ def test_loss_is_counted_by_seq(stamped):
     assert np.abs(outcome.errors + (0 if stamped else 100)).max() < 1e-6
 
 
+@pytest.mark.parametrize("jitter", [0, 0.008])
+def test_numbers_that_are_skipped_are_no_loss_if_the_stamps_run_on(jitter):
+    truths = packets(20, 25)
+    delays = np.random.default_rng(0).uniform(0, jitter, len(truths))
+    sent = chunks("messages", truths, arrival_stamps(truths, delays, backdated=True))
+    outcome = Outcome(chunk._replace(seq=3 * chunk.seq) for chunk in sent)
+    assert outcome.faults == Faults(lost_messages=2 * len(sent) - 2)
+    assert np.abs(outcome.errors).max() < 1e-6 + 2 * jitter
+
+
 def test_loss_is_counted_in_a_backlog_that_is_pulled_at_once():
     sent = packets(60)
     kept = lossy(len(sent), 0)
