@@ -44,6 +44,7 @@ WRITERS = {
     "packed xdf": lambda f: write(f / "a.xdfz", gzip.compress(writers.write_xdf(f).read_bytes())),
     "wfdb": lambda f: writers.write_wfdb(f).with_suffix(".dat"),
     "npy": writers.write_npy,
+    "wav": writers.write_wav,
     "fif": writers.write_fif,
 }
 
@@ -95,6 +96,16 @@ def test_a_garbled_line_without_a_stamp_keeps_its_row(tmp_path):
     samples, _, warnings = read(write(tmp_path / "a.csv", b"\n".join(lines)), rate=RATE)
     np.testing.assert_allclose(samples[:, 0], np.where(TIMES == 9, np.nan, SIGNAL[:, 0]), atol=1e-4)
     assert "line 901" in warnings
+
+
+def test_a_wav_file_that_was_never_closed_is_read_whole(tmp_path):
+    path = writers.write_wav(tmp_path)
+    data = path.read_bytes()
+    unclosed = data[:4] + bytes(4) + data[8:40] + bytes(4) + data[44:]
+    samples, _, warnings = read(write(path, unclosed))
+    np.testing.assert_allclose(samples, SIGNAL, atol=1e-3)
+    assert "another length" in warnings
+    assert path.read_bytes() == unclosed
 
 
 def test_an_edf_record_with_a_bad_onset_is_a_gap(tmp_path):

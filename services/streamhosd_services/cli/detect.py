@@ -32,7 +32,8 @@ from streamhosd_services.cli.settings_flags import settings_flags
 def command(**arguments: Any) -> None:
     """Run the live detector over recordings, and print their events as CSV.
 
-    FILES are WFDB, EDF, BDF, XDF, WAV, NPY or text. A bad file is reported and spoils no other.
+    FILES are tables or the formats of labs; `info` shows how one is read. A bad file is reported
+    and spoils no other.
     """
     from streamhosd_services.cli.detect_run import detect
 

@@ -39,7 +39,7 @@ rate_option = click.option(
     "--rate", type=Positive(), metavar="HZ", help="The sampling rate, for a file that lacks it."
 )
 stream_option = click.option(
-    "--stream", metavar="NAME", help="Which stream of an XDF file: its name, type or id."
+    "--stream", metavar="NAME", help="Which XDF stream, sheet or array, if there are several."
 )
 decimal_option = click.option(
     "--decimal",

@@ -136,6 +136,8 @@ class RowReader:
 
     def _row(self, line: str, index: int) -> list[float] | None:
         """The wanted values of a line; None if it is known to be no row."""
+        if not line.strip("\t ,;|"):
+            return None
         if is_comment(line) or line in self._repeats or line.startswith(self._keys):
             return None
         if "\0\0\0" in line:
