@@ -9,7 +9,6 @@ import click
 
 from streamhosd_services.cli.options import Positive
 from streamhosd_services.cli.tables import echo_table
-from streamhosd_services.lsl import channel_texts, confine_lsl, load_pylsl
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +22,8 @@ _MOST_LABELS = 8
 @click.option("--lsl-local", is_flag=True, help="Keep LSL traffic on this machine.")
 def command(wait: float, as_json: bool, lsl_local: bool) -> None:
     """List the LSL streams in reach, with what `serve --input lsl:...` can choose them by."""
+    from streamhosd_services.lsl import confine_lsl, load_pylsl
+
     if lsl_local:
         confine_lsl()
     pylsl = load_pylsl()
@@ -43,6 +44,8 @@ def command(wait: float, as_json: bool, lsl_local: bool) -> None:
 
 
 def _describe(pylsl: Any, info: Any) -> dict[str, Any]:
+    from streamhosd_services.lsl import channel_texts
+
     labels = []
     with suppress(RuntimeError):  # Labels take a connection, which a firewall may block.
         labels = channel_texts(pylsl.StreamInlet(info, recover=False).info(timeout=1.0), "label")
