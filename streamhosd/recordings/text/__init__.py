@@ -19,7 +19,7 @@ from streamhosd.recordings.text.cells import cut_remark, implied_decimal, is_com
 from streamhosd.recordings.text.descriptions import UNITS_FACT, described, device_labels
 from streamhosd.recordings.text.layout import Layout, NoTableError, find_layout
 from streamhosd.recordings.text.leading import leading_numbers
-from streamhosd.recordings.text.lines import Text, open_text
+from streamhosd.recordings.text.lines import Text, count_lines, open_text
 from streamhosd.recordings.text.parsers import Numbers, Parser, below_header, examine_column
 from streamhosd.recordings.text.rates import guessed_rate, keys_above_values, stated_rate
 from streamhosd.recordings.text.rows import RowReader, Table
@@ -54,7 +54,11 @@ def read_table(text: Text, hints: Hints, sidecar: Sidecar = _NO_SIDECAR) -> Cont
     stated = sidecar.rate or stated_rate(statements, decimal, timed)
     known = stated.rate if stated else hints.rate
     leading, beside_start = leading_numbers(
-        rows, columns, known, lambda: _count_lines(text) - layout.start, hints.warn
+        rows,
+        columns,
+        known,
+        lambda: sum(map(count_lines, text.pieces())) - layout.start,
+        hints.warn,
     )
     if leading:
         layout = layout._replace(start=places[leading])
@@ -96,10 +100,6 @@ def _head(text: Text) -> list[str]:
             if len(head) == HEAD_LINES or letters >= HEAD_LETTERS:
                 break
     return head
-
-
-def _count_lines(text: Text) -> int:
-    return sum(piece.count("\n") for piece in text.pieces())
 
 
 def _headings(layout: Layout, preamble: Sequence[str], sidecar: Sidecar) -> list[tuple[str, str]]:

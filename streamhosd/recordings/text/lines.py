@@ -9,6 +9,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from streamhosd.recordings.contents import Warn
 from streamhosd.recordings.limits import LONGEST_LINE
 from streamhosd.recordings.packed import CutShortError, is_packed, unpacked_pieces
@@ -63,6 +65,13 @@ def _pieces(path: Path, encoding: str, warn: Warn) -> Generator[str, None, None]
         return
     if rest:
         yield rest + "\n"
+
+
+def count_lines(piece: str) -> int:
+    """Several times as fast as `str.count`."""
+    return int(
+        np.count_nonzero(np.frombuffer(piece.encode(errors="replace"), np.uint8) == ord("\n"))
+    )
 
 
 def _estimate_lines(path: Path) -> int:

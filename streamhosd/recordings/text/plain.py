@@ -45,8 +45,9 @@ def parse_plain(
 
 def _single_spaces(text: str) -> str:
     letters = np.frombuffer(b"\n" + text.replace("\t", " ").encode(), np.uint8)
-    spare = (letters[1:] == ord(" ")) & ((letters[:-1] == ord(" ")) | (letters[:-1] == ord("\n")))
-    return str(letters[1:][~spare].tobytes(), "utf-8")
+    is_space = letters == ord(" ")
+    spare = is_space[1:] & (is_space[:-1] | (letters[:-1] == ord("\n")))
+    return str((letters[1:][~spare] if spare.any() else letters[1:]).tobytes(), "utf-8")
 
 
 def _by_arrow(

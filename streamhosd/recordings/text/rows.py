@@ -12,7 +12,7 @@ from streamhosd.recordings.contents import Warn
 from streamhosd.recordings.table.columns import Column, Role
 from streamhosd.recordings.text.cells import cut_remark, is_comment, is_missing, is_number, split
 from streamhosd.recordings.text.layout import Layout
-from streamhosd.recordings.text.lines import Text
+from streamhosd.recordings.text.lines import Text, count_lines
 from streamhosd.recordings.text.parsers import Numbers, Parser
 from streamhosd.recordings.text.plain import parse_plain
 
@@ -87,7 +87,7 @@ class RowReader:
             self._remarks.clear()
 
     def _parse(self, text: str) -> Iterator[Floats]:
-        count = text.count("\n")
+        count = count_lines(text)
         if count >= _FEWEST_LINES and not (self._fault or self._worded):
             if found := parse_plain(text, self._separator, self._width, self._parsers):
                 rows = np.column_stack([found[column.place] for column in self._wanted])
