@@ -5,19 +5,33 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamhosd.batch import align, decompose
-    from streamhosd.events import Event
+    from streamhosd.events import Episode, Event, Settled
+    from streamhosd.hosd.estimator import Estimator
     from streamhosd.online.detector import Detector
     from streamhosd.online.results import Output
     from streamhosd.settings import Settings
 
-__all__ = ["Detector", "Event", "Output", "Settings", "align", "decompose"]
+__all__ = [
+    "Detector",
+    "Episode",
+    "Estimator",
+    "Event",
+    "Output",
+    "Settings",
+    "Settled",
+    "align",
+    "decompose",
+]
 
 # Loaded on first use: a subscriber or `--help` should not pay for importing numba.
 _HOMES = {
     "Detector": "online.detector",
+    "Episode": "events",
+    "Estimator": "hosd.estimator",
     "Event": "events",
     "Output": "online.results",
     "Settings": "settings",
+    "Settled": "events",
     "align": "batch",
     "decompose": "batch",
 }

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -22,7 +22,13 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "max_delay": 1.0,
     },
     "ppg": {"band": (0.5, 10.0), "window": 2.0, "refractory": 0.3, "max_delay": 0.8},
-    "eeg-blink": {"band": (0.5, 12.0), "window": 1.2, "refractory": 0.15, "max_delay": 0.6},
+    "eeg-blink": {
+        "band": (0.5, 12.0),
+        "window": 1.2,
+        "refractory": 0.15,
+        "max_delay": 0.6,
+        "pause": None,
+    },
     "spikes": {
         "band": (300.0, 5000.0),
         "window": 0.005,
@@ -30,12 +36,13 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "memory": 10.0,
         "components": 3,
         "max_delay": 0.02,
+        "pause": None,
     },
 }
 
 LIVE_SETTINGS = (
     *("memory", "spectrum_rate", "filter_rate", "noise_memory"),
-    *("gate", "threshold", "thresholding", "refractory"),
+    *("gate", "threshold", "thresholding", "refractory", "pause"),
 )
 """The settings that can change in mid-stream."""
 
@@ -78,6 +85,15 @@ class Settings(BaseModel):
     refractory: Seconds = Field(0.2, description="Shortest time between two events.")
     merge: bool = Field(True, description="Stages that fire together give one event.")
     max_delay: Seconds = Field(0.35, description="Longest wait between a feature and its event.")
+    pause: Seconds | None = Field(
+        3.0, description="Longest time without an event that is no pause; 0 or off for no limit."
+    )
+
+    @field_validator("pause", mode="before")
+    @classmethod
+    def _turn_off(cls, value: Any) -> Any:
+        """Flags and TOML have no None."""
+        return None if value in ("off", "0", 0) else value
 
     @model_validator(mode="before")
     @classmethod

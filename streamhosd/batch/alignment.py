@@ -10,8 +10,8 @@ from scipy import fft
 from streamhosd.arrays import Floats, Signal
 from streamhosd.batch.conditioning import as_numbers, join_complex, split_complex
 from streamhosd.batch.realignment import learn_filter, phase_ramps
+from streamhosd.hosd.domain import make_domain
 from streamhosd.settings import parse_settings
-from streamhosd.spectra.domain import make_domain
 
 FEWEST_RECORDS = 3
 FEWEST_SAMPLES = 16

@@ -23,8 +23,8 @@ from streamhosd.batch.plan import Plan
 from streamhosd.batch.results import Component, Decomposition
 from streamhosd.batch.stage import Stage, find_stage
 from streamhosd.batch.waveform import Placement, sampled
+from streamhosd.hosd.domain import make_domain
 from streamhosd.settings import Settings, parse_settings
-from streamhosd.spectra.domain import make_domain
 
 COMPONENTS = 4
 """The most components, where neither a preset nor the caller says."""

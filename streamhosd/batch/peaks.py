@@ -10,8 +10,8 @@ from scipy import signal as sp
 
 from streamhosd.arrays import Floats
 from streamhosd.batch.realignment import vertex
+from streamhosd.hosd.threshold import cumulant_threshold
 from streamhosd.settings import Settings
-from streamhosd.spectra.threshold import cumulant_threshold
 
 FEWEST = 5
 """Occurrences needed before a waveform is said to recur."""
@@ -67,7 +67,7 @@ def find_peaks(output: Floats, levels: Floats, order: int, spacing: float) -> Pe
 def choose_threshold(output: Floats, adaptive: float, settings: Settings) -> float:
     """Return the score that an occurrence must pass."""
     if settings.threshold == "cumulant":
-        values = output.astype(np.float32)
+        values = output.astype(float)
         return cumulant_threshold(values, np.empty_like(values), settings.order)
     return adaptive if settings.threshold == "adaptive" else settings.threshold
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamhosd.hosd.domain import Domain
 from streamhosd.settings import Settings
-from streamhosd.spectra.domain import Domain
 
 
 class Plan(NamedTuple):

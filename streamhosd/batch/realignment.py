@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamhosd.arrays import Floats
-from streamhosd.spectra.running import Domain, bicoherence, make_moments, update
+from streamhosd.hosd import spectra as running
+from streamhosd.hosd.domain import Domain
 
 Spectra = NDArray[np.complex128]
 
@@ -100,13 +101,13 @@ def _partial_filters(spectra: Spectra, domain: Domain) -> tuple[Spectra, Floats]
     """Steps 1a and 1b: return each record's partial filter, and the ensemble's bicoherence."""
     planes = np.ascontiguousarray(np.stack([spectra.real, spectra.imag], axis=2), np.float32)
     partials = np.empty_like(planes)
-    moments = make_moments(domain, 1)
+    sums = running.Spectra(domain)
     for index, record in enumerate(planes):  # These rates make plain means: Eqs. 88-90.
-        update(domain, moments, 0, record, 1 / (index + 1), partials[index])
+        running.update(sums, record, 1 / (index + 1), partials[index])
     for record, partial in zip(planes, partials, strict=True):
-        update(domain, moments, 0, record, 0.0, partial)
+        running.update(sums, record, 0.0, partial)
     joined = (partials[:, :, 0] + 1j * partials[:, :, 1]).astype(complex)
-    return joined, bicoherence(domain, moments, 0)
+    return joined, running.bicoherence(sums)
 
 
 def _realign(

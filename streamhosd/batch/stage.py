@@ -22,7 +22,7 @@ from streamhosd.batch.peaks import (
 from streamhosd.batch.plan import Plan
 from streamhosd.batch.realignment import Spectra, learn_filter
 from streamhosd.batch.waveform import Placement, estimate_spline, place, sampled, sharpest_peak
-from streamhosd.spectra.threshold import window_weight
+from streamhosd.hosd.threshold import window_weight
 
 ROUNDS = 2
 """How often the matched filter is formed from the waveform that the last filter gave."""

@@ -1,1 +1,1 @@
-"""The live detector: samples in, events and components out, one causal pass."""
+"""The live detector: `detector.py` is its face, and `pipeline.py` calls the steps in turn."""

@@ -8,15 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhosd.arrays import Floats
-from streamhosd.events import Event
-from streamhosd.online import storage
-from streamhosd.online.cascade import Found, advance
-from streamhosd.online.plan import REACH, apply_live_settings
-from streamhosd.online.readout import Verdict, dead_channels, describe, verdict
+from streamhosd.kernels.interpolation import REACH
+from streamhosd.model import storage
+from streamhosd.online import saving
+from streamhosd.online.pipeline import Pipeline, advance, conclude
+from streamhosd.online.readout import VERDICTS, Verdict, describe, survey
 from streamhosd.online.results import ComponentModel, Output, Rows
-from streamhosd.online.rhythm import interrupt
-from streamhosd.online.state import make_state
-from streamhosd.online.structs import make_table
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
 MOST_CHANNELS = 256
@@ -52,12 +49,13 @@ class Detector:
 
     def _allocate(self, is_complex: bool) -> None:
         self._is_complex = is_complex
-        self._state = make_state(self._settings, self._rate, self._channels * (1 + is_complex))
-        self._plan = plan = self._state.plan[0]
-        # Plain numbers, since reading a record's field from Python is slow.
-        self._decimation, self._stages = int(plan.decimation), int(plan.stages)
-        self._sources = len(self._state.events.candidates)
-        self._lag = int(plan.smoothing + plan.settled)
+        self._pipeline = Pipeline(self._settings, self._rate, self._channels * (1 + is_complex))
+        self._plan, self._outbox = plan, _ = self._pipeline.plan, self._pipeline.outbox
+        # Plain numbers, since reading a struct's field from Python is slow.
+        self._decimation, self._components = plan.decimation, plan.components
+        self._lag, self._trail = plan.smoothing + plan.trail, plan.trail
+        self._export_rows = len(self._pipeline.overlap)
+        self._dead = np.zeros(plan.channels, np.int64)
         self._fed = 0
         """Samples that the kernels have seen, padding included."""
         self._position = self._next_row = 0
@@ -81,24 +79,30 @@ class Detector:
 
     @property
     def state(self) -> Verdict:
-        return verdict(self._state)
+        return VERDICTS[survey(self._pipeline, self._dead)[0]]
+
+    @property
+    def quality(self) -> float:
+        """How well events of the first source can be seen now, from 0 to 1."""
+        return survey(self._pipeline, self._dead)[1]
 
     @property
     def bad_samples(self) -> int:
         """How many values were NaN or infinite."""
-        table: Any = self._state.conditioner.channels
+        table: Any = self._pipeline.intake.channels
         return int(table["bad_samples"][:: 1 + self._is_complex].sum())
 
     @property
     def bad_channels(self) -> tuple[int, ...]:
         """The channels that are missing or constant at present."""
-        dead = dead_channels(self._state).reshape(self._channels, -1).all(axis=1)
+        survey(self._pipeline, self._dead)
+        dead = self._dead.reshape(self._channels, -1).all(axis=1)
         return tuple(np.flatnonzero(dead).tolist())
 
     @property
     def frozen(self) -> bool:
         """Set this to detect with the present waveforms, filters and classes, and learn no more."""
-        return bool(self._plan.frozen)
+        return self._plan.frozen
 
     @frozen.setter
     def frozen(self, value: bool) -> None:
@@ -111,22 +115,25 @@ class Detector:
         return self._advance(raw, self._fed + len(raw) - self._position)
 
     def flush(self) -> Output:
-        """End the input, and return what was pending. Later samples count as after a gap."""
-        channels: Any = self._state.conditioner.channels
-        health, frozen = channels[["bad_samples", "idle", "missing"]].copy(), self.frozen
-        shape = ((self._lag + 2 * REACH) * self._decimation, len(channels))
-        self.frozen = True
-        output = self._advance(np.full(shape, np.nan), self._fed - self._position)
-        self.frozen = frozen
+        """End the input, and settle all that was pending. Later samples count as after a gap."""
+        plan, pipeline = self._plan, self._pipeline
+        channels: Any = pipeline.intake.channels
+        health = channels[["bad_samples", "idle", "missing"]].copy()
+        pipeline.end = pipeline.intake.front + plan.smoothing
+        # Until the review has passed the end, and on to a whole window.
+        length = self._lag + 2 * plan.window + 2 * REACH
+        length += -(pipeline.intake.front + length) % plan.window
+        padding = np.full((length * self._decimation, len(channels)), np.nan)
+        output = self._advance(padding, self._fed - self._position)
+        conclude(pipeline)
+        output._notices.extend(self._fetch_notices())
         channels[["bad_samples", "idle", "missing"]] = health
-        for source in range(len(self._state.rhythm.paces)):
-            interrupt(self._state.rhythm, source)
         return output
 
     def model(self) -> tuple[ComponentModel, ...]:
         """Return a copy of what each stage has learned."""
         return tuple(
-            describe(self._state, index, self._is_complex) for index in range(self._stages)
+            describe(self._pipeline, index, self._is_complex) for index in range(self._components)
         )
 
     def tune(self, **settings: Any) -> None:
@@ -143,7 +150,7 @@ class Detector:
                 + ", ".join(LIVE_SETTINGS)
             )
         self._settings = tuned
-        apply_live_settings(self._plan, tuned)
+        self._plan.tune(tuned)
 
     def reset(self) -> None:
         """Forget everything, and start at position 0."""
@@ -152,8 +159,7 @@ class Detector:
     def rewind(self) -> None:
         """Keep the model, and start another recording at position 0."""
         self.flush()
-        for index in range(len(self._state.conditioner.channels)):
-            channel = self._state.conditioner.channels[index]
+        for channel in self._pipeline.intake.channels:
             channel.bad_samples = channel.idle = channel.changes = 0
             channel.missing = self._decimation + 1
         self._position = self._next_row = 0
@@ -188,8 +194,9 @@ class Detector:
             fed=self._fed,
             position=self._position,
             next_row=self._next_row,
+            engine=saving.engine(),
         )
-        return storage.Snapshot(header, storage.arrays_of(self._state))
+        return storage.Snapshot(header, saving.to_arrays(self._pipeline))
 
     @classmethod
     def _from_snapshot(cls, snapshot: storage.Snapshot) -> Self:
@@ -197,9 +204,11 @@ class Detector:
         detector = cls(header.rate, header.channels, **header.settings.model_dump())
         if header.is_complex:
             detector._allocate(is_complex=True)
-        storage.restore(detector._state, snapshot)
+        saving.restore(detector._pipeline, snapshot)
         detector.frozen, detector._fed = header.frozen, header.fed
         detector._position, detector._next_row = header.position, header.next_row
+        if detector._pipeline.restarting:  # So that its state and filters can be read at once.
+            detector._catch_up()
         return detector
 
     def _as_rows(self, chunk: ArrayLike) -> Floats:
@@ -228,27 +237,46 @@ class Detector:
 
     def _advance(self, raw: Floats, padding: int) -> Output:
         """Run the kernels. They have seen `padding` samples more than the caller has given."""
-        step = self._decimation
+        step, outbox = self._decimation, self._outbox
+        outbox.padding, outbox.position = padding, self._position
         before = -(-self._fed // step)
         self._fed += len(raw)
         count = -(-self._fed // step) - before
-        settled = np.empty(((self._stages + 1) * raw.shape[1] + self._stages, 2 * REACH + count))
-        found: Any = make_table(Found, self._sources * (count // 2 + 2))
-        decided = advance(self._state, raw, padding, found, settled)
-        rows_found = found[:decided].tolist() if decided else ()
-        events = [Event._make(row) for row in rows_found if 0 <= row[0] < self._position]
-        first_column = (before - self._lag - 2 * REACH) * step - padding
-        start, ready = self._next_row, first_column + (count + REACH) * step
-        self._next_row = max(start, min(ready, self._position))
-        rows = Rows(
-            settled,
-            start - first_column,
-            self._next_row - start,
-            step,
-            self._stages,
-            self._is_complex,
+        export, first = (
+            np.zeros((self._export_rows, 2 * REACH + count)),
+            before - self._trail - 2 * REACH,
         )
-        return Output(tuple(events), start, rows)
+        prompt: list[tuple[Any, ...]] = []
+        found, notices, taken = (prompt, prompt.copy()), prompt.copy(), -1
+        while taken < 0:
+            raw = raw[-1 - taken :]
+            taken = advance(self._pipeline, raw, export, first)
+            for rows, tray in zip(found, outbox.trays, strict=True):
+                if tray.count:
+                    table: Any = tray.rows
+                    rows += table[: tray.count].tolist()
+                    tray.count = 0
+            notices += self._fetch_notices()
+        first_column = (before - self._lag - 2 * REACH) * step - padding
+        # A migrated model may have trailed by a little more.
+        start = max(self._next_row, first_column + (REACH - 1) * step)
+        ready = first_column + (count + REACH) * step
+        self._next_row = max(start, min(ready, self._position))
+        length = self._next_row - start
+        arrays = Rows(
+            export, start - first_column, length, step, self._components, self._is_complex
+        )
+        return Output(start, *found, notices, arrays)
+
+    def _catch_up(self) -> None:
+        """Replay the recent signal. What that finds stays in the outbox for the next call."""
+        self._outbox.padding, self._outbox.position = self._fed - self._position, self._position
+        advance(self._pipeline, np.zeros((0, self._plan.channels)), np.zeros((0, 0)), 0)
+
+    def _fetch_notices(self) -> list[tuple[Any, ...]]:
+        table: Any = self._outbox.notices
+        count, self._outbox.notice_count = self._outbox.notice_count, 0
+        return table[:count].tolist() if count else []
 
 
 def _is_a(value: object, kind: type) -> bool:

@@ -3,77 +3,63 @@
 from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamhosd.compiled import entry
-from streamhosd.online.admission import has_lapsed
-from streamhosd.online.conditioning import Channel, is_dead
-from streamhosd.online.decision import threshold_of
-from streamhosd.online.plan import Plan
+from streamhosd.arrays import Integers1
+from streamhosd.hosd.spectra import bicoherence
+from streamhosd.kernels.compiling import entry
+from streamhosd.online.discovery.admission import has_lapsed
+from streamhosd.online.intake.conditioning import is_dead
+from streamhosd.online.pipeline import Pipeline
 from streamhosd.online.results import ComponentModel, as_complex
-from streamhosd.online.stages import source_of
-from streamhosd.online.state import State
-from streamhosd.online.structs import Table
-from streamhosd.spectra.running import bicoherence
+from streamhosd.online.tracking.tracker import threshold_of
 
 Verdict = Literal["learning", "tracking", "no-pattern", "bad-signal"]
-_VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 _LEARNING, _TRACKING, _NO_PATTERN, _BAD_SIGNAL = range(4)
 
 _LEARNING_RECORDS = 60
 """A search that has found nothing in this many records goes on, but reports `no-pattern`."""
 
 
-def dead_channels(state: State) -> NDArray[np.bool_]:
-    dead = np.empty(len(state.conditioner.channels), np.bool_)
-    _mark_dead(state.plan, state.conditioner.channels, dead)
-    return dead
+@entry  # A service asks each of its detectors for every status.
+def survey(pipeline: Pipeline, dead: Integers1) -> tuple[int, float]:
+    """Mark the dead channels, and return the index of the verdict and the quality."""
+    plan, verdict, quality = pipeline.plan, _LEARNING, 0.0
+    if pipeline.search.records >= _LEARNING_RECORDS:
+        verdict = _NO_PATTERN
+    for source in range(plan.components - 1, -1, -1):
+        follower = pipeline.tracker.followers[source]
+        if follower.active:
+            quality = pipeline.review.episodes.watches[source].quality
+            heard = not has_lapsed(plan, pipeline.model, follower, follower.last_event)
+            verdict = _TRACKING if heard or verdict == _TRACKING else _NO_PATTERN
+    any_alive = False
+    for index in range(plan.channels):
+        dead[index] = is_dead(plan, pipeline.intake.channels[index])
+        any_alive |= not dead[index]
+    return (verdict, quality) if any_alive else (_BAD_SIGNAL, 0.0)
 
 
-def verdict(state: State) -> Verdict:
-    return _VERDICTS[_judge(state)]
-
-
-# These two are compiled because a service asks each of its detectors for every status.
-@entry
-def _mark_dead(plans: Table[Plan], channels: Table[Channel], dead: NDArray[np.bool_]) -> None:
-    for index in range(len(channels)):
-        dead[index] = is_dead(plans[0], channels[index])
-
-
-@entry
-def _judge(state: State) -> int:
-    plan, channels, now = state.plan[0], state.conditioner.channels, state.ring.cursor[0].now
-    any_alive = any_active = False
-    for index in range(len(channels)):
-        any_alive |= not is_dead(plan, channels[index])
-    if not any_alive:
-        return _BAD_SIGNAL
-    for index in range(plan.stages):
-        stage, pace = state.bank.stages[index], state.rhythm.paces[source_of(plan, index)]
-        if stage.active and not has_lapsed(plan, stage.last_event, pace.interval, now):
-            return _TRACKING
-        any_active |= stage.active
-    young = state.counts[0].records < _LEARNING_RECORDS
-    return _LEARNING if young and not any_active else _NO_PATTERN
-
-
-def describe(state: State, index: int, is_complex: bool) -> ComponentModel:
-    plan, stage, learner = state.plan[0], state.bank.stages[index], state.learner
-    waveform = state.bank.waveforms[index].T.copy()
-    taps, end = np.zeros_like(waveform), plan.before + plan.lookahead + 1
-    taps[end - plan.taps : end] = state.bank.filters[index].T
-    threshold = 0.0
-    if stage.active:
-        threshold = threshold_of(plan, stage, state.rhythm.paces[source_of(plan, index)].interval)
+def describe(pipeline: Pipeline, index: int, is_complex: bool) -> ComponentModel:
+    plan, template = pipeline.plan, pipeline.model.templates[index]
+    waveform = template.waveform.T.copy()
+    taps, threshold = np.zeros_like(waveform), 0.0
+    bank = pipeline.tracker.followers[template.source].bank
+    if template.active and bank.sizes[index]:
+        unmixed = bank.whitener.spatial.T @ bank.taps[index] / bank.sizes[index]
+        end = plan.hop + plan.lookahead + 1
+        full = [np.convolve(row, bank.whitener.temporal) for row in unmixed]
+        taps[end - bank.length - plan.lags : end] = np.transpose(full)
+        threshold = threshold_of(plan, pipeline.model, pipeline.tracker, index)
+    spectra = template.estimator.spectra
     return ComponentModel(
-        active=bool(stage.active),
-        rate=float(plan.rate),
-        anchor=int(plan.before),
+        active=template.active,
+        rate=plan.rate,
+        anchor=plan.hop,
         waveform=as_complex(waveform) if is_complex else waveform,
         filter=as_complex(taps) if is_complex else taps,
-        threshold=float(threshold),
-        strength=float(stage.strength),
-        frequencies=np.arange(learner.domain.bins) * plan.rate / plan.window,
-        bicoherence=bicoherence(learner.domain, learner.moments, stage.spectra),
+        threshold=threshold,
+        strength=template.strength,
+        frequencies=np.arange(spectra.domain.bins) * plan.rate / plan.window,
+        bicoherence=bicoherence(spectra),
     )

@@ -85,11 +85,11 @@ def test_one_nan_and_one_infinity(preset):
 def test_ten_seconds_of_nan(preset):
     detector = Detector(RATE, preset=preset)
     events = detector.process(BASE.signal[:MINUTE]).events
-    interval = detector._state.rhythm.paces[0].interval
+    interval = detector._pipeline.rhythm.paces[0].interval
     events += detector.process(np.full(2500, np.nan)).events
     assert (detector.state, detector.bad_samples) == ("bad-signal", 2500)
     events += detector.process(BASE.signal[17_500:17_900]).events
-    assert detector._state.rhythm.paces[0].interval == pytest.approx(interval, rel=0.02)
+    assert detector._pipeline.rhythm.paces[0].interval == pytest.approx(interval, rel=0.02)
     events += detector.process(BASE.signal[17_900:]).events
     assert score_after(15, events, BEATS[(BEATS < MINUTE) | (BEATS > 17_500)], RATE).f1 == 1
 
@@ -157,6 +157,6 @@ def test_eight_hours_with_a_bad_one_inside():
     for index in range(8):
         events = detector.process(bad if index == 3 else hour.signal).events
         if index in (3, 7):
-            for array in (detector._state.ring.signals, detector._state.noise.covariances):
+            for array in (detector._pipeline.ring.signals, detector._state.noise.covariances):
                 assert np.all((array == 0) | (np.abs(array) >= np.finfo(float).tiny))
     assert is_good(events, hour.samples + 7 * len(hour.signal), after=7 * 3600)

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from streamhosd import Detector, simulate
 from streamhosd.online import detector as detector_module
-from streamhosd.online.storage import arrays_of
 from tests.online.running import detect, is_good, samples_of
 
 RATE = 360.0
@@ -124,7 +123,7 @@ def test_a_closed_gate_leaves_the_spectra_and_the_delay_filter_untouched(gate):
     assert detector.process(np.concatenate([simulate.ecg(40).signal, silence[:1000]])).events
 
     def learned():
-        learner, which = detector._state.learner, detector._state.bank.stages[0].spectra
+        learner, which = detector._pipeline.learner, detector._state.bank.stages[0].spectra
         return learner.moments.sums[which].copy(), learner.delay_filters[which].copy()
 
     before = learned()
@@ -177,7 +176,7 @@ def test_the_state_never_grows_and_the_input_is_left_alone():
     detector, signal = Detector(RATE, preset="ecg"), TRUTH.signal.copy()
 
     def layout():
-        return [(each.ctypes.data, each.nbytes) for each in arrays_of(detector._state).values()]
+        return [(each.ctypes.data, each.nbytes) for each in arrays_of(detector._pipeline).values()]
 
     before = layout()
     detector.process(signal)
@@ -197,7 +196,7 @@ def test_the_state_never_grows_and_the_input_is_left_alone():
         ({"windw": 1}, "did you mean 'window'"),
         ({"window": 0.01}, "window must lie between"),
         ({"band": (300, 400)}, "too high for a rate"),
-        ({"max_delay": 0.01}, "at least 0.0528 s"),
+        ({"max_delay": 0.01}, "at least 0.05 s"),
         ({"order": 4, "window": 60}, r"GiB.*shorter window"),
     ],
 )

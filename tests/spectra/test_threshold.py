@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamhosd.spectra.threshold import cumulant_threshold, window_weight
+from streamhosd.hosd.threshold import cumulant_threshold, window_weight
 from tests.spectra import naive
 
 

@@ -1,0 +1,76 @@
+"""The linear algebra of whitening, in place."""
+
+import math
+
+from streamhosd.arrays import Matrix, Vector
+from streamhosd.kernels.compiling import kernel
+from streamhosd.kernels.vectors import TINY, add_scaled, dot, erase, fill, scale
+
+_POWER_STEPS = 4
+
+
+@kernel
+def levinson(covariance: Vector, taps: Vector) -> None:
+    """Fill `taps`, oldest first, with the filter that leaves the error of linear prediction."""
+    last, error = len(taps) - 1, covariance[0]
+    fill(taps, 0.0)
+    taps[last] = 1.0
+    for order in range(1, last + 1):
+        miss = 0.0
+        for lag in range(order):
+            miss += taps[last - lag] * covariance[order - lag]
+        reflection = -miss / (error + TINY)
+        if not abs(reflection) < 1:
+            break
+        for lag in range(order // 2 + 1):
+            near, far = taps[last - lag], taps[last - order + lag]
+            taps[last - lag] = near + reflection * far
+            taps[last - order + lag] = far + reflection * near
+        error *= 1 - reflection**2
+
+
+@kernel
+def invert_root(matrix: Matrix) -> None:
+    """Replace a covariance L L' by the lower triangle L^-1. Infinite variances get zero rows."""
+    for i in range(len(matrix)):
+        row = matrix[i]
+        for j in range(i):
+            row[j] = (row[j] - dot(row[:j], matrix[j])) * matrix[j, j]
+        rest = row[i] - dot(row[:i], row)
+        row[i] = 1 / math.sqrt(rest) if rest > TINY else 0.0
+        fill(row[i + 1 :], 0.0)
+    for i in range(len(matrix)):
+        row = matrix[i]
+        for j in range(i):
+            weight, row[j] = -row[j] * row[i], 0.0
+            add_scaled(row[: j + 1], weight, matrix[j])
+
+
+@kernel
+def keep_strong_directions(rows: Matrix, noise: float, left: Matrix, right: Matrix) -> None:
+    """Reduce `rows` to its leading singular directions, less what `noise` per entry gives them.
+
+    `left` and `right` are scratch, with a row for each direction that may stay.
+    """
+    count, length = rows.shape
+    edge = noise * (math.sqrt(count) + math.sqrt(length)) ** 2  # Marchenko and Pastur
+    for direction in range(len(left)):
+        weights, course = left[direction], right[direction]
+        for row in range(count):
+            weights[row] = dot(rows[row], rows[row]) ** 2
+        for _ in range(_POWER_STEPS):
+            fill(course, 0.0)
+            scale(weights, 1 / math.sqrt(dot(weights, weights) + TINY))
+            for row in range(count):
+                add_scaled(course, weights[row], rows[row])
+            scale(course, 1 / math.sqrt(dot(course, course) + TINY))
+            for row in range(count):
+                weights[row] = dot(course, rows[row])
+        for row in range(count):
+            add_scaled(rows[row], -weights[row], course)
+        if direction:
+            scale(weights, max(1 - edge / (dot(weights, weights) + TINY), 0.0))
+    erase(rows)
+    for direction in range(len(left)):
+        for row in range(count):
+            add_scaled(rows[row], left[direction, row], right[direction])

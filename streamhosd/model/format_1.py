@@ -1,0 +1,126 @@
+"""The migration of format 1, a dump of the working arrays of release 0.1, to format 2."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from streamhosd.arrays import Floats
+from streamhosd.hosd.domain import SUMS, Domain, cell_bins
+from streamhosd.model.plan import Plan
+from streamhosd.model.storage import INTAKE_FIELDS, Arrays, Snapshot
+
+_LANES = 16
+
+
+def migrate(snapshot: Snapshot, plan: Plan, domain: Domain, blank: Arrays) -> Arrays:
+    """Return the arrays of format 2. `blank` holds those of a new detector like it."""
+    old, new = snapshot.arrays, {name: array.copy() for name, array in blank.items()}
+    try:
+        _migrate_templates(old, new, plan)
+        _migrate_spectra(old, new, plan, domain)
+        _migrate_noise(old, new, plan)
+        _migrate_classes(old, new, plan)
+        _migrate_signal(old, new, plan, _smoothing(snapshot, plan))
+    except (KeyError, IndexError, ValueError, TypeError) as error:
+        raise ValueError(f"an array is missing or does not fit its settings: {error}") from None
+    return new
+
+
+def _smoothing(snapshot: Snapshot, plan: Plan) -> int:
+    settings = snapshot.header.settings
+    budget = math.floor(settings.max_delay * plan.rate - 1 / plan.decimation + 1e-9)
+    return min(4, max(2, budget // (1 if plan.merge else plan.components) // 8))
+
+
+def _migrate_templates(old: Arrays, new: Arrays, plan: Plan) -> None:
+    for field in ("active", "weight", "level", "strength", "share", "period"):
+        new[f"templates.{field}"][...] = old[f"bank.stages.{field}"]
+    new["templates.source"][...] = 0 if plan.merge else np.arange(plan.components)
+    new["templates.gated"][...] = old["bank.stages.records"]
+    new["templates.recent"][...] = 20 * old["bank.stages.share"] * old["bank.stages.fitting"]
+    for index, waveform in enumerate(old["bank.waveforms"]):
+        centred = ndimage.shift(waveform, (0, -old["bank.stages.anchor"][index]), mode="nearest")
+        core = centred[:, plan.hop - plan.core : plan.hop + plan.core + 1]
+        slopes = ((core[:, 2:] - core[:, :-2]) ** 2).sum(axis=1)
+        new["templates.waveform"][index] = centred
+        new["templates.scatter"][index] = old["bank.stages.misfit"][index] * slopes.mean()
+    sources = len(old["rhythm.paces.interval"])
+    longer = old["rhythm.longer"]  # What it lacked to 1 followed no pattern.
+    longer = longer + (1 - longer[:, :1]) * np.linspace(1, 0, longer.shape[1])
+    new["rhythms.pace"][:sources] = old["rhythm.paces.interval"]
+    new["rhythms.counts"][:sources] = old["rhythm.paces.count"][:, None] / 10
+    new["rhythms.longer"][:sources] = longer[:, None]
+
+
+def _migrate_spectra(old: Arrays, new: Arrays, plan: Plan, domain: Domain) -> None:
+    which = old["bank.stages.spectra"]
+    sums = old["learner.moments.sums"][which].reshape(
+        len(which), len(domain.tuples), -1, SUMS, _LANES
+    )
+    cells = sums.transpose(0, 3, 1, 2, 4).reshape(len(which), SUMS, len(domain.tuples), -1)
+    new["spectra.sums"][...] = cells[..., cell_bins(domain, _LANES)[0]]
+    new["spectra.power"][...] = old["learner.moments.power"][which]
+    new["spectra.delay_filter"][...] = old["learner.delay_filters"][which]
+    # The paper's filter was learned on records that were not whitened, and has to be learned anew.
+    new["spectra.records"][...] = np.minimum(old["bank.stages.records"], 32) * plan.matched
+
+
+def _migrate_noise(old: Arrays, new: Arrays, plan: Plan) -> None:
+    lagged, records = old["noise.covariances"][-1], old["noise.histories.records"][-1]
+    if (
+        lagged.shape[2] <= plan.lags
+    ):  # With many channels, or the paper's filter, it had fewer lags.
+        end = old["ring.cursor.now"][0] - old["ring.cursor.origin"][0]
+        residual = old["ring.signals"][-1, :, end - 4 * plan.window : end] * np.hanning(
+            4 * plan.window
+        )
+        products = [
+            residual[:, k:] @ residual[:, : 4 * plan.window - k].T for k in range(plan.lags + 1)
+        ]
+        lagged, records = np.stack(products, axis=2) / (1.5 * plan.window), min(records, 8)
+    new["noise.records"][...] = records
+    new["noise.autocovariance"][...] = np.diagonal(lagged).T
+    new["noise.covariance"][...] = 2 * lagged[..., 0] - lagged[..., 1] - lagged[..., 1].T
+
+
+def _migrate_classes(old: Arrays, new: Arrays, plan: Plan) -> None:
+    for field in ("count", "source", "last_event"):
+        new[f"classes.{field}"][...] = old[f"known.classes.{field}"]
+    new["classes.label"][...] = old["known.classes.label"] - 1
+    lacking = plan.lags - (old["noise.covariances"].shape[3] - 1)
+    means = np.pad(old["known.means"], ((0, 0), (0, 0), (lacking, 0)), "edge")
+    known, length = means.shape[2], new["classes.means"].shape[2]
+    # A short `max_delay` cut the means off. Each goes on as the waveform that is most like it.
+    first = plan.hop - round(0.1 * plan.window) - plan.lags
+    waveforms = new["templates.waveform"][..., first : first + length]
+    for index, mean in enumerate(means):
+        nearest = min(waveforms, key=lambda each: _distance(each[:, :known], mean))
+        rest = nearest[:, known:] - nearest[:, known - 1 : known] + mean[:, -1:]
+        new["classes.means"][index] = np.hstack([mean, rest])
+
+
+def _distance(one: Floats, other: Floats) -> float:
+    return float((one - other).var(axis=1).sum())
+
+
+def _migrate_signal(old: Arrays, new: Arrays, plan: Plan, smoothing: int) -> None:
+    for field in INTAKE_FIELDS.split():
+        new[f"intake.{field}"][...] = old[f"conditioner.channels.{field}"]
+    filled, taps = old["conditioner.channels.filled"][0], new["intake.memories"].shape[1]
+    if filled:
+        levels = np.pad(old["conditioner.levels"][:, :filled], ((0, 0), (taps, 0)), "edge")
+        new["intake.memories"][...] = levels[:, -taps:]
+    else:
+        new["intake.missing"][...] = plan.decimation + 1
+    now, history = old["ring.cursor.now"][0], old["ring.cursor.history"][0]
+    end, later = now - old["ring.cursor.origin"][0], plan.smoothing - smoothing
+    rows = np.vstack([old["ring.signals"][0], old["ring.gaps"]])[:, :end]
+    new["recent.signal"] = np.pad(rows, ((0, 0), (0, 2)), "edge")[:, end - history : end - later]
+    new["recent.start"][...] = max(now - history + plan.hop, 0)
+    new["templates.learned_until"][...] = now - plan.window
+    # Its events so far were final, so they are not settled again.
+    reported = old["rhythm.paces.last_event"] + later
+    new["recent.last_prompt"][: len(reported)] = new["recent.last_settled"][: len(reported)] = (
+        reported
+    )

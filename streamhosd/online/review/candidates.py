@@ -1,0 +1,179 @@
+"""A second look at a stretch, with the whole filter, the templates as they are now, and the
+background on both sides of each peak.
+
+Near a prompt event the source is put back into the residual, so that the event and its rivals are
+weighed afresh. Elsewhere the residual is read, in which the events' other parts are gone.
+"""
+
+import math
+
+import numpy as np
+
+from streamhosd.arrays import Vector
+from streamhosd.kernels.compiling import kernel
+from streamhosd.kernels.interpolation import REACH, refine_peak
+from streamhosd.kernels.structs import Scratch, Table, make_table
+from streamhosd.kernels.vectors import fill
+from streamhosd.model.model import Model, main_template
+from streamhosd.model.plan import Plan
+from streamhosd.online.intake.ring import since
+from streamhosd.online.tracking.background import CAP, capped_sum, mark_background, whitened_sum
+from streamhosd.online.tracking.decision import (
+    Peak,
+    Surroundings,
+    is_side_lobe,
+    lowest_peak,
+    next_peak,
+    weigh,
+)
+from streamhosd.online.tracking.filters import Bank, Scan, design, run_filters
+from streamhosd.online.tracking.reconstruction import EVERY_SOURCE, cut
+from streamhosd.online.tracking.sequence import Chain, extend
+from streamhosd.online.tracking.tracker import Tracker, passes
+
+
+class Look(Scratch):
+    residual: Scan
+    """It reaches a window further to each side."""
+    restored: Scan
+    weights: Vector
+    """Per column of `residual`: is it background?"""
+    near_event: Vector
+    """Per column of `restored`."""
+    variances: Vector
+    """Per component, over the whole of `residual`."""
+    present: Vector
+    peaks: Table[Peak]
+    around: Table[Surroundings]
+
+    def __init__(self, plan: Plan) -> None:
+        self.residual, self.restored = Scan(plan, 3 * plan.window), Scan(plan, 2 * plan.window)
+        self.weights, self.near_event = np.zeros((2, 3 * plan.window))
+        self.variances, self.present = np.zeros(plan.components), np.zeros(plan.channels)
+        self.peaks, self.around = make_table(Peak, 2), make_table(Surroundings)
+
+
+@kernel
+def gather(
+    plan: Plan,
+    model: Model,
+    tracker: Tracker,
+    look: Look,
+    bank: Bank,
+    chain: Chain,
+    start: int,
+    stop: int,
+) -> float:
+    """Add the peaks from `start` to `stop`, at most a window, to the chain.
+
+    Return the score that a usual event would have had there.
+    """
+    residual, restored, margin = look.residual, look.restored, plan.core + REACH + 2
+    if plan.channels > 1:
+        _measure_channels(plan, model, tracker, look, start, stop)
+    design(plan, model, look.present, bank)
+    residual.first, residual.count = start - plan.window, stop - start + 2 * plan.window
+    restored.first, restored.count = start - margin, stop - start + 2 * margin
+    run_filters(plan, model, tracker.signals, bank, False, residual)
+    run_filters(plan, model, tracker.signals, bank, True, restored)
+    mark_background(plan, tracker.signals, tracker.log, residual, look.weights)
+    for index in range(plan.components):
+        if bank.sizes[index]:
+            look.variances[index] = _level(residual.outputs[index], look.weights[: residual.count])
+    fill(look.near_event, 0.0)
+    for event in tracker.log:
+        if event.probability and bank.sizes[event.component]:
+            first = math.ceil(event.time - plan.refractory) - start
+            last = math.ceil(event.time + plan.refractory) - start
+            fill(look.near_event[max(first, 0) : max(last, 0)], 1.0)
+
+    time = start
+    while time < stop:
+        end, near = time + 1, look.near_event[time - start]
+        while end < stop and look.near_event[end - start] == near:
+            end += 1
+        scan = restored if near else residual
+        time = _next_peak(plan, look, bank, scan, time, end)
+        while time < end:
+            if _examine(plan, model, tracker, look, bank, scan, time):
+                extend(plan, model.rhythms[bank.source], chain, look.peaks[0])
+            time = _next_peak(plan, look, bank, scan, time + 1, end)
+    first, row = plan.hop, residual.outputs[main_template(model, bank.source)]
+    variance = _level(row[first:], look.weights[first : residual.count - first])
+    return math.sqrt(bank.typical / (variance + 1e-5 * bank.typical))
+
+
+@kernel
+def _measure_channels(
+    plan: Plan, model: Model, tracker: Tracker, look: Look, start: int, stop: int
+) -> None:
+    rows, count = look.residual.plain, stop - start + 2 * plan.core
+    cut(plan, model, tracker.signals, EVERY_SOURCE, start - plan.core, count + 1, rows)
+    for channel in range(plan.channels):
+        row, total = rows[channel], 0.0
+        for t in range(count):
+            total += (row[t + 1] - row[t]) ** 2
+        look.present[channel] = total / count
+
+
+@kernel
+def _level(row: Vector, weights: Vector) -> float:
+    """Return a mean square in which a few large values count for little. No weights give 1."""
+    level = math.inf
+    for _ in range(3):
+        total, count = capped_sum(row, weights, CAP * level)
+        level = total / count if count else 1.0
+    return level
+
+
+@kernel
+def _next_peak(plan: Plan, look: Look, bank: Bank, scan: Scan, start: int, stop: int) -> int:
+    for index in range(plan.components):
+        if bank.sizes[index] and start < stop:
+            stop = next_peak(scan, index, lowest_peak(bank, look.variances[index]), start, stop)
+    return stop
+
+
+@kernel
+def _examine(
+    plan: Plan, model: Model, tracker: Tracker, look: Look, bank: Bank, scan: Scan, time: int
+) -> bool:
+    """Put the best reading of the peaks at `time` into `look.peaks[0]`, if there is one."""
+    if since(tracker.signals.input, plan.channels, time)[0] == plan.channels:
+        return False
+    best, peak = -math.inf, look.peaks[1]
+    for index in range(plan.components):
+        lowest = lowest_peak(bank, look.variances[index])
+        if (
+            bank.sizes[index]
+            and next_peak(scan, index, lowest, time, time + 1) == time
+            and not is_side_lobe(plan, bank, scan, index, time, time + plan.core)
+        ):
+            _measure_surroundings(plan, tracker, look, bank, index, time)
+            weigh(plan, model, bank, scan, index, time, look.around[0], peak)
+            if passes(plan, tracker, peak) and peak.evidence > best:
+                peak.time = scan.first + refine_peak(scan.outputs[index], peak.time - scan.first)
+                best, look.peaks[0] = peak.evidence, peak
+    return best > -math.inf
+
+
+@kernel
+def _measure_surroundings(
+    plan: Plan, tracker: Tracker, look: Look, bank: Bank, index: int, time: int
+) -> None:
+    """Take the background from a window to each side of the peak, less the peak's own reach."""
+    scan, around, cap = look.residual, look.around[0], CAP * look.variances[index]
+    variance = power = 0.0
+    count = 1e-9
+    for start in (time - plan.window - scan.first, time + plan.back - scan.first):
+        weights = look.weights[start : start + plan.window - plan.back]
+        total, counted = capped_sum(scan.outputs[index, start:], weights, cap)
+        variance, count = variance + total, count + counted
+        power += whitened_sum(plan, scan, start, weights, cap) / bank.whitener.rank
+    around.variance, around.power = variance / count, power / count
+    around.elapsed, around.earlier_energy = math.inf, 0.0
+    for event in tracker.log:
+        elapsed = time - event.time
+        own = event.probability and bank.sizes[event.component]
+        if own and plan.refractory <= elapsed < around.elapsed:
+            around.elapsed, around.earlier_energy = elapsed, event.energy

@@ -1,0 +1,1 @@
+"""Step 2: filter, decide and subtract, within `max_delay`. This gives the prompt events."""

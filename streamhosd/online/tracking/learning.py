@@ -1,0 +1,169 @@
+"""What the model learns at each half window: templates from their events, noise from the residual.
+
+An event teaches as far as it is sure and has the template's shape (the gate of Eq. 101), so a noisy
+spell, a pause or a beat of another shape leaves the template as it was.
+"""
+
+import math
+
+from streamhosd.hosd.running import learn, locate, take
+from streamhosd.kernels.compiling import kernel
+from streamhosd.kernels.fourier import shift
+from streamhosd.kernels.interpolation import REACH, read
+from streamhosd.kernels.vectors import TINY, blend, clip, energy, fill
+from streamhosd.model.model import Model, belongs
+from streamhosd.model.noise import observe, whiten
+from streamhosd.model.plan import Plan
+from streamhosd.model.template import Template, hold_anchor, measure_period, slope_product
+from streamhosd.online.tracking.decision import Peak
+from streamhosd.online.tracking.reconstruction import EVERY_SOURCE, cut
+from streamhosd.online.tracking.tracker import Tracker
+
+RECENT_WINDOWS = 24.0
+"""Memory of a template's count of recent events."""
+CONVINCING = 4.0
+"""An occurrence counts fully there if it has this much evidence to spare."""
+
+_TOLERANCE = 2.0
+"""A channel of an event counts fully up to this many times its usual scatter."""
+_SHARE_EVENTS = 50.0
+_LEVEL_EVENTS = 8.0
+_YOUNG = 32
+_STRIDE = 16
+"""Section 8.1.7: once they have seen `_YOUNG` records, spectra need only one in so many."""
+_SHOWN = 0.7
+_STREAK = 4
+"""A channel shows an event if the template leaves at most this share of its energy. So many events
+in a row that only other channels show leave it out, and so many that it shows take it back."""
+
+
+@kernel
+def learn_noise(plan: Plan, model: Model, tracker: Tracker) -> None:
+    start = tracker.clock - plan.patience - plan.core - plan.window
+    if start >= -plan.hop:
+        record = model.bench.snippet
+        cut(plan, model, tracker.signals, EVERY_SOURCE, start, plan.window, record)
+        for channel in range(plan.channels):
+            if model.health[channel].dead:
+                fill(record[channel], 0.0)
+        observe(model.noise, record, plan.noise_rate)
+
+
+@kernel
+def learn_templates(plan: Plan, model: Model, tracker: Tracker) -> None:
+    """Learn from the events of the latest half window whose waveforms have wholly arrived."""
+    stop = tracker.clock - max(plan.hop + REACH + 2, plan.patience + plan.core)
+    for index in range(plan.components):
+        template, delay, sign = model.templates[index], -1.0, 1.0
+        if not template.active or stop <= template.learned_until:
+            continue
+        template.recent *= 1 - 0.5 / RECENT_WINDOWS
+        start, template.learned_until = stop - plan.hop, stop
+        for number in range(max(tracker.events - len(tracker.log) + 1, 0), tracker.events):
+            event = tracker.log[number % len(tracker.log)]
+            if event.component == index and start <= event.time < stop:
+                _follow_event(model, template, event)
+                if not plan.frozen:
+                    _average(plan, model, tracker, template, event)
+                if event.familiar:
+                    delay, sign = event.time - start, math.copysign(1.0, event.amplitude)
+        if not plan.frozen and (delay >= 0 or not plan.gate):
+            _learn_spectra(plan, model, tracker, template, start, delay, sign)
+
+
+@kernel
+def _follow_event(model: Model, template: Template, event: Peak) -> None:
+    weight = event.probability * event.familiar
+    template.recent += weight * clip(event.evidence / CONVINCING - 1, 0.0, 1.0)
+    template.strength += (min(event.score, 3 * template.strength + 5) - template.strength) / 8
+    change = clip(math.log(abs(event.amplitude) / template.level + TINY), -0.3, 0.3)
+    # A rare shape would otherwise sink to some lesser feature.
+    template.level *= math.exp(weight * template.share * change / _LEVEL_EVENTS)
+    for other in model.templates:
+        if belongs(other, template.source):
+            other.share *= 1 - weight / _SHARE_EVENTS
+            other.share += 1e-30
+    template.share += weight / _SHARE_EVENTS
+
+
+@kernel
+def _average(plan: Plan, model: Model, tracker: Tracker, template: Template, event: Peak) -> None:
+    """Eq. 95, with each channel's weight falling as the square of its scatter."""
+    bench, start = model.bench, math.floor(event.time) - plan.hop - REACH
+    count = plan.window + 2 * REACH + 1
+    cut(plan, model, tracker.signals, template.source, start, count, bench.padded)
+    pace = model.rhythms[template.source].pace
+    rate = min(max(plan.filter_rate * pace / plan.hop, 1 / (template.weight + 1)), 0.5)
+    first, length, sure = (
+        plan.hop - plan.core,
+        2 * plan.core + 1,
+        event.probability * event.familiar,
+    )
+    gain, most, clearest = math.copysign(template.level, event.amplitude), 0.0, math.inf
+    for channel in range(plan.channels):
+        snippet, waveform = bench.snippet[channel, : plan.window], template.waveform[channel]
+        read(bench.padded[channel], event.time - plan.hop - start, snippet)
+        own = slope_product(snippet[first:], snippet[first:], length) + TINY
+        known = gain**2 * slope_product(waveform[first:], waveform[first:], length)
+        common = gain * slope_product(snippet[first:], waveform[first:], length)
+        scatter, usual = max(own - 2 * common + known, 0.0) + TINY, template.scatter[channel]
+        # A channel in which the waveform never stood out says nothing of its own health.
+        bench.profile[channel] = scatter / own if known > 2 * usual else 0.0
+        if model.health[channel].dead:
+            continue
+        clearest = min(clearest, scatter / own)
+        weight = sure * min(1.0, _TOLERANCE * usual / scatter) ** 2
+        blend(waveform, 1 - rate * weight, math.copysign(rate * weight, gain), snippet)
+        template.scatter[channel] *= math.exp(2 * sure * rate * (1 if scatter > usual else -2))
+        most = max(most, weight)
+    template.weight += most
+    if template.share > 0.5 and clearest < _SHOWN / 2:
+        _judge_channels(plan, model, event.time)
+
+
+@kernel
+def _judge_channels(plan: Plan, model: Model, time: float) -> None:
+    for channel in range(plan.channels):
+        health = model.health[channel]
+        shown = model.bench.profile[channel] < _SHOWN
+        health.streak = health.streak + 1 if shown == health.lost else 0
+        if health.streak == 1:
+            health.since = time
+        if health.streak >= _STREAK:
+            health.lost, health.streak = not health.lost, 0
+
+
+@kernel
+def _learn_spectra(
+    plan: Plan,
+    model: Model,
+    tracker: Tracker,
+    template: Template,
+    start: int,
+    delay: float,
+    sign: float,
+) -> None:
+    """Update B, D and G from the record around `start`. A negative `delay` leaves it to G."""
+    estimator, bench = template.estimator, model.bench
+    whitener = tracker.followers[template.source].bank.whitener
+    template.gated += 1
+    stride = _STRIDE if template.gated > _YOUNG else 1
+    if template.gated % stride == 0:
+        offset = hold_anchor(plan, template.waveform, whitener, 1, bench)
+        shift(estimator.fourier, estimator.delay_filter, offset)
+        template.period = measure_period(plan, template.waveform)
+    stride = stride if plan.matched else 1
+    if template.gated % stride:
+        return
+    first, count = start - plan.hop // 2 - plan.lags, plan.window + plan.lags
+    cut(plan, model, tracker.signals, template.source, first, count, bench.padded)
+    whiten(whitener, bench.padded, plan.lags, plan.window, bench.snippet)
+    gain = math.sqrt(plan.channels / (energy(bench.snippet, 0, plan.window) + TINY))
+    take(estimator, bench.snippet, 0, gain)
+    if delay < 0:
+        delay, sign = locate(estimator)
+    else:
+        delay += plan.hop // 2
+    spectrum_rate = 1 - (1 - plan.spectrum_rate) ** stride
+    filter_rate = 1 - (1 - plan.filter_rate) ** stride
+    learn(estimator, delay, math.copysign(1.0, sign), spectrum_rate, filter_rate)

@@ -1,0 +1,90 @@
+"""The components: templates, placed and scaled at their events (Eq. 76). The rest is residual.
+
+A reconstruction is no surer than the data. A template is drawn only as far as the event is known to
+have its shape. And each occurrence departs from its template, so where the background is too faint
+to explain the residual, a share of it is credited to the event (a Wiener gain). Only the output has
+that share; the steps see the whole residual.
+"""
+
+import math
+
+from streamhosd.arrays import Matrix, Vector
+from streamhosd.kernels.compiling import kernel
+from streamhosd.kernels.interpolation import read
+from streamhosd.kernels.lanes import WIDTH
+from streamhosd.kernels.structs import Struct
+from streamhosd.kernels.vectors import TINY, add_scaled, copy, fill
+from streamhosd.model.model import Model
+from streamhosd.model.plan import Plan
+from streamhosd.model.template import isolate
+from streamhosd.online.intake.ring import Ring, since
+
+EVERY_SOURCE = -1
+CREDIT, SCORE = range(2)
+"""Each component has a row per channel, and then these."""
+
+_DEPARTURE = 0.5
+"""Variance of an occurrence around its template, over the template's local power."""
+
+
+class Signals(Struct):
+    input: Ring
+    """The intake's, which is only read here."""
+    components: Ring
+    """Beyond the present, it holds the tails of the events so far."""
+
+    def __init__(self, plan: Plan, conditioned: Ring) -> None:
+        rows, future = plan.components * (plan.channels + 2), 2 * plan.window + WIDTH
+        self.input, self.components = conditioned, Ring(rows, 6 * plan.window + plan.trail, future)
+
+
+@kernel
+def row_of(plan: Plan, signals: Signals, component: int, row: int, time: int) -> Vector:
+    return since(signals.components, component * (plan.channels + 2) + row, time)
+
+
+@kernel
+def cut(
+    plan: Plan, model: Model, signals: Signals, kept: int, start: int, count: int, out: Matrix
+) -> None:
+    """Fill `count` columns of `out` with the input from `start` on, less all sources but `kept`."""
+    for channel in range(plan.channels):
+        row = out[channel, :count]
+        copy(row, since(signals.input, channel, start))
+        for index in range(plan.components):
+            template = model.templates[index]
+            if template.active and template.source != kept:
+                add_scaled(row, -1.0, row_of(plan, signals, index, channel, start))
+
+
+@kernel
+def draw(
+    plan: Plan, model: Model, signals: Signals, index: int, time: float, gain: float, doubt: float
+) -> None:
+    """Add `gain` times a template at `time`. `doubt` is the size of what its shape may miss."""
+    template, bench = model.templates[index], model.bench
+    isolate(plan, template, model.rhythms[template.source].pace, bench)
+    start, placed = math.ceil(time) - plan.hop, bench.snippet[0, : plan.window]
+    power, background = bench.profile[: plan.window], TINY
+    fill(power, 0.0)
+    for channel in range(plan.channels):
+        if not (model.health[channel].dead or model.health[channel].lost):
+            read(bench.padded[channel], plan.hop + math.ceil(time) - time, placed)
+            add_scaled(row_of(plan, signals, index, channel, start)[: plan.window], gain, placed)
+            background += model.noise.autocovariance[channel, 0]
+            for t in range(len(power)):
+                power[t] += placed[t] ** 2
+    _credit(plan, power, doubt**2 * _DEPARTURE / background, placed)
+    credit = row_of(plan, signals, index, plan.channels + CREDIT, start)
+    add_scaled(credit[plan.hop - plan.lead : plan.window], 1.0, placed[plan.hop - plan.lead :])
+
+
+@kernel
+def _credit(plan: Plan, power: Vector, factor: float, out: Vector) -> None:
+    """Fill `out` with `factor` times the power within a core's reach."""
+    reach, total = plan.core, 0.0
+    for t in range(-reach, len(out)):
+        total += power[t + reach] if t + reach < len(out) else 0.0
+        if t >= 0:
+            out[t] = max(factor * total / (2 * reach + 1), 0.0)
+        total -= power[t - reach] if t >= reach else 0.0

@@ -1,0 +1,285 @@
+"""The path of each new sample: weigh each peak when its time is up, and release the events.
+
+Invariant: what is decided at a time depends on the samples up to that time alone, however many more
+the ring holds. So chunks change nothing, and the past can be replayed. Sources share one residual.
+The strongest decides first, so that the others see the signal without it.
+"""
+
+import math
+
+import numpy as np
+
+from streamhosd.arrays import Vector
+from streamhosd.hosd.threshold import window_weight
+from streamhosd.kernels.compiling import kernel
+from streamhosd.kernels.interpolation import REACH
+from streamhosd.kernels.structs import Struct, Table, make_table
+from streamhosd.kernels.vectors import blend
+from streamhosd.model.classes import recognize, take_specimen
+from streamhosd.model.model import Model, main_template
+from streamhosd.model.plan import ADAPTIVE, CUMULANT, SHORTEST_INTERVAL, Plan
+from streamhosd.model.rhythm import UNKNOWN
+from streamhosd.online.intake.ring import Ring, empty, make_room, since
+from streamhosd.online.outbox import PROMPT, Outbox, post_event
+from streamhosd.online.tracking.decision import (
+    NEGLIGIBLE,
+    Peak,
+    Surroundings,
+    even_score,
+    is_side_lobe,
+    lowest_peak,
+    next_peak,
+    weigh,
+)
+from streamhosd.online.tracking.filters import Bank, Scan, run_filters
+from streamhosd.online.tracking.reconstruction import SCORE, Signals, cut, draw, row_of
+from streamhosd.online.tracking.sequence import Chain, begin, extend, odds_of
+
+
+class Follower(Struct):
+    """The tracking of one source."""
+
+    active: bool
+    patience: int
+    """A peak is decided this long after its time."""
+    undecided: int
+    """The first time that has not been."""
+    scored: int
+    """The first time whose score has not been written."""
+    last_event: float
+    last_energy: float
+    last_familiar: float
+    """Time of the last event that had a learned shape."""
+    last_reported: float
+    bank: Bank
+    chain: Chain
+    scan: Scan
+
+    def __init__(self, plan: Plan, source: int) -> None:
+        self.bank, self.chain = Bank(plan, source, plan.lookahead), Chain()
+        self.scan = Scan(plan, plan.window + plan.patience + plan.core)
+        self.last_reported = -math.inf
+
+
+class Tracker(Struct):
+    clock: int
+    """The time of the next sample to be tracked."""
+    seen: int
+    """The highest that the clock has been. Below it, the past is being replayed."""
+    followers: list[Follower]
+    variances: Vector
+    powers: Vector
+    """Per component: `Surroundings`, over the squared size of its template."""
+    measured: Vector
+    """How many half windows those rest on."""
+    thresholds: Vector
+    """From Eqs. 78-80."""
+    signals: Signals
+    events: int
+    log: Table[Peak]
+    """Recent events; number n is at n modulo the length."""
+    peaks: Table[Peak]
+    """The peak at hand, a rival, and one being weighed."""
+    around: Table[Surroundings]
+
+    def __init__(self, plan: Plan, conditioned: Ring) -> None:
+        self.followers = [Follower(plan, source) for source in range(plan.components)]
+        self.variances, self.powers, self.measured = np.zeros((3, plan.components))
+        self.thresholds = np.full(plan.components, math.inf)
+        self.signals = Signals(plan, conditioned)
+        most = plan.components * (3 * plan.window + plan.trail) // SHORTEST_INTERVAL
+        self.log = make_table(Peak, min(most, 16 * plan.components + 16))
+        self.peaks, self.around = make_table(Peak, 3), make_table(Surroundings)
+
+
+@kernel
+def set_clock(plan: Plan, model: Model, tracker: Tracker, time: int) -> None:
+    """Forget all events, and go on from `time` with the sources that the model has now."""
+    tracker.clock, tracker.events = time, 0
+    empty(tracker.signals.components, time)
+    for event in tracker.log:
+        event.probability = 0.0
+    for source in range(plan.components):
+        follower = tracker.followers[source]
+        follower.active = main_template(model, source) >= 0
+        follower.undecided, follower.scored = time - plan.patience, time - plan.lookahead
+        follower.last_event, follower.last_energy = time - plan.patience - plan.refractory - 1, 0.0
+        follower.last_familiar = follower.last_event
+        begin(follower.chain, follower.last_event, UNKNOWN, model.rhythms[source].pace)
+
+
+@kernel
+def track(plan: Plan, model: Model, tracker: Tracker, outbox: Outbox, end: int) -> None:
+    """Move the clock to `end`, which lies within the present half window."""
+    make_room(tracker.signals.components, tracker.clock)
+    _rescan(plan, model, tracker, end)
+    while True:
+        source, time, due = -1, 0, end
+        for other in range(plan.components):
+            follower = tracker.followers[other]
+            if follower.active:
+                stop = due - follower.patience
+                found = _next_peak(plan, tracker, follower, follower.undecided, stop)
+                if found < stop:
+                    source, time, due = other, found, found + follower.patience
+        for follower in tracker.followers:
+            follower.undecided = max(follower.undecided, due - follower.patience)
+        if source < 0:
+            break
+        follower, now = tracker.followers[source], max(due, tracker.clock)
+        follower.undecided = time + 1
+        if _decide(plan, model, tracker, follower, time):
+            _write_scores(plan, tracker, now + 1)
+            _release(plan, model, tracker, outbox, follower, now)
+            _rescan(plan, model, tracker, end)
+    _write_scores(plan, tracker, end)
+    tracker.clock, tracker.seen = end, max(tracker.seen, end)
+
+
+@kernel
+def _rescan(plan: Plan, model: Model, tracker: Tracker, end: int) -> None:
+    for follower in tracker.followers:
+        if follower.active:
+            scan = follower.scan
+            scan.first = follower.undecided - plan.core
+            scan.count = end - plan.lookahead - scan.first
+            run_filters(plan, model, tracker.signals, follower.bank, False, scan)
+
+
+@kernel
+def _write_scores(plan: Plan, tracker: Tracker, end: int) -> None:
+    """Keep the filters' outputs as they were before any event at their time was subtracted."""
+    for follower in tracker.followers:
+        start, stop, scan = follower.scored, end - plan.lookahead, follower.scan
+        for index in range(plan.components if follower.active else 0):
+            size = follower.bank.sizes[index]
+            if size:
+                row = row_of(plan, tracker.signals, index, plan.channels + SCORE, start)
+                variance = tracker.variances[index] * size**2 + 1e-5 * follower.bank.typical
+                outputs = scan.outputs[index, start - scan.first :]
+                blend(row[: stop - start], 0.0, 1 / math.sqrt(variance), outputs)
+        follower.scored = stop
+
+
+@kernel
+def _next_peak(plan: Plan, tracker: Tracker, follower: Follower, start: int, stop: int) -> int:
+    bank = follower.bank
+    for index in range(plan.components):
+        if bank.sizes[index] and start < stop:
+            lowest = lowest_peak(bank, tracker.variances[index] * bank.sizes[index] ** 2)
+            stop = next_peak(follower.scan, index, lowest, start, stop)
+    return stop
+
+
+@kernel
+def _examine(
+    plan: Plan, model: Model, tracker: Tracker, follower: Follower, time: int, known: int, slot: int
+) -> bool:
+    """Put the best reading of the peaks at `time` into `tracker.peaks[slot]`, if there is one."""
+    bank, scan, around = follower.bank, follower.scan, tracker.around[0]
+    if since(tracker.signals.input, plan.channels, time)[0] == plan.channels:
+        return False
+    around.elapsed, around.earlier_energy = time - follower.last_event, follower.last_energy
+    best, peak = -math.inf, tracker.peaks[2]
+    for index in range(plan.components):
+        square = bank.sizes[index] ** 2
+        around.variance = tracker.variances[index] * square
+        around.power = tracker.powers[index] * square
+        if (
+            square
+            and next_peak(scan, index, lowest_peak(bank, around.variance), time, time + 1) == time
+            and not is_side_lobe(plan, bank, scan, index, time, known)
+        ):
+            weigh(plan, model, bank, scan, index, time, around, peak)
+            if passes(plan, tracker, peak) and peak.evidence > best:
+                best, tracker.peaks[slot] = peak.evidence, peak
+    return best > -math.inf
+
+
+@kernel
+def passes(plan: Plan, tracker: Tracker, peak: Peak) -> bool:
+    """Is the peak worth keeping? A threshold that the user has set replaces its evidence."""
+    if plan.threshold_kind == ADAPTIVE:
+        return peak.evidence > NEGLIGIBLE
+    peak.evidence, peak.familiar = 20 + math.log(peak.score), True
+    return (peak.amplitude > 0 or plan.order == 4) and peak.score > _set_threshold(
+        plan, tracker, peak.component
+    )
+
+
+@kernel
+def _set_threshold(plan: Plan, tracker: Tracker, index: int) -> float:
+    return tracker.thresholds[index] if plan.threshold_kind == CUMULANT else plan.threshold
+
+
+@kernel
+def threshold_of(plan: Plan, model: Model, tracker: Tracker, index: int) -> float:
+    """Return a component's threshold as a score."""
+    if plan.threshold_kind != ADAPTIVE:
+        return _set_threshold(plan, tracker, index)
+    bank = tracker.followers[model.templates[index].source].bank
+    return even_score(model, bank, index, tracker.variances[index] * bank.sizes[index] ** 2)
+
+
+@kernel
+def _decide(plan: Plan, model: Model, tracker: Tracker, follower: Follower, time: int) -> bool:
+    """Is the peak at `time` more likely an event than not, and than any rival that has followed?"""
+    known = time + follower.patience - plan.lookahead
+    if not _examine(plan, model, tracker, follower, time, known, 0):
+        return False
+    peak, rhythm = tracker.peaks[0], model.rhythms[follower.bank.source]
+    odds = extend(plan, rhythm, follower.chain, peak)
+    if not odds > 0 or peak.time - follower.last_event < plan.refractory:
+        return False
+    rivals, stop = 0.0, min(known, time + math.ceil(plan.refractory))
+    later = _next_peak(plan, tracker, follower, time + 1, stop)
+    while later < stop:
+        if _examine(plan, model, tracker, follower, later, known, 1):
+            rival = odds_of(plan, rhythm, follower.chain, tracker.peaks[1])
+            if rival > odds:
+                return False
+            rivals += math.exp(rival - odds) * (later - time > plan.core)
+        later = _next_peak(plan, tracker, follower, later + 1, stop)
+    peak.probability = 1 / (1 + math.exp(-odds) + rivals)
+    return True
+
+
+@kernel
+def _release(
+    plan: Plan, model: Model, tracker: Tracker, outbox: Outbox, follower: Follower, now: int
+) -> None:
+    """Report the peak at hand as an event, unless it is being replayed; subtract it, and log it."""
+    event, source = tracker.peaks[0], follower.bank.source
+    if now >= tracker.seen and event.time - follower.last_reported >= plan.refractory:
+        interval = event.time - follower.last_event if follower.last_energy else math.nan
+        row = post_event(plan, outbox, PROMPT, event.time, interval)
+        row.time, row.source = row.sample / plan.input_rate, source
+        row.component, row.score, row.amplitude = event.component, event.score, event.amplitude
+        row.confidence, follower.last_reported = event.probability, event.time
+        known = now - math.ceil(event.time) - REACH
+        row.label = label_of(plan, model, tracker.signals, follower.bank, event, known, False)
+    gain = event.amplitude * event.familiar
+    if plan.soft:
+        threshold = threshold_of(plan, model, tracker, event.component)
+        gain *= window_weight(event.score, threshold, True)
+    size = math.sqrt(event.energy * follower.bank.typical) / follower.bank.sizes[event.component]
+    doubt = abs(gain) if event.familiar else size
+    draw(plan, model, tracker.signals, event.component, event.time, gain, doubt)
+    follower.last_event, follower.last_energy = event.time, event.energy
+    if event.familiar:
+        follower.last_familiar = event.time
+    tracker.log[tracker.events % len(tracker.log)] = event
+    tracker.events += 1
+
+
+@kernel
+def label_of(
+    plan: Plan, model: Model, signals: Signals, bank: Bank, event: Peak, known: int, learn: bool
+) -> int:
+    """Return the label of an event, of which `known` samples after the anchor may be read."""
+    before = model.classes.before + plan.lags + 3 * REACH
+    start, snippet = math.floor(event.time) - before, model.bench.snippet
+    cut(plan, model, signals, bank.source, start, before + plan.back + 3 * REACH, snippet)
+    take_specimen(plan, model.classes, snippet, event.time - start, known)
+    time = event.time if learn else math.nan
+    return recognize(plan, model.classes, bank.whitener, event.noise, bank.source, time)

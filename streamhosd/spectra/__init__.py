@@ -1,1 +1,0 @@
-"""The kernels that the live detector and the batch decomposition share."""
