@@ -15,7 +15,7 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5558"
 SERVICE = "_service"
 """The stream under which the service reports on itself."""
-PUBLISHED_KINDS = ("event", "signal", "model", "status")
+PUBLISHED_KINDS = ("event", "signal", "model", "status", "settled", "episode", "cleaned")
 VERBS = ("status", "freeze", "resume", "reset", "set", "save")
 STATES = ("waiting", "learning", "tracking", "no-pattern", "bad-signal", "lost")
 
