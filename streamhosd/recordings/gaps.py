@@ -70,6 +70,16 @@ class GapFiller:
             rows[here], times[here] = stretch.first_row + within, stretch.times[within]
         return rows, times
 
+    def time_of(self, place: float) -> float:
+        """The time at any place, also between rows or in a gap: it counts from the nearest row."""
+        nearest, time = math.inf, 0.0
+        for _, places, times in self._stretches:
+            after = int(np.searchsorted(places, place))
+            for row in (max(after - 1, 0), min(after, len(places) - 1)):
+                if abs(distance := place - float(places[row])) < abs(nearest):
+                    nearest, time = distance, float(times[row])
+        return time + nearest / self._rate
+
     def forget_before(self, place: int) -> None:
         """Free what `locate` would need for earlier places."""
         while len(self._stretches) > 1 and self._stretches[0].places[-1] < place:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from streamhosd.events import Event
+from streamhosd.events import Event, Settled
 from streamhosd.recordings.event_files import (
     Findings,
     event_table,
@@ -39,6 +39,15 @@ def test_bids():
         "0.000000\t0\t0\tcomponent0\t0\t-1\t7.5\t1.25",
         "2.841667\t0\t1023\tcomponent1_label0\t1\t0\t7.5\t1.25",
     ]
+
+
+@pytest.mark.parametrize(
+    ("write", "end"), [(write_csv, ",1,0.75,,II"), (write_bids, "\t1\t0.75\tn/a\tII")]
+)
+def test_an_unknown_interval_is_no_number(write, end):
+    events = [Settled(*EVENTS[0], source=1, confidence=0.75, interval=np.nan)]
+    text = written(write, events, extra=["source", "confidence", "interval", "channel"]).decode()
+    assert text.endswith(f"1.25{end}\n")
 
 
 @pytest.mark.parametrize(

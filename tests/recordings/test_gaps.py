@@ -24,3 +24,11 @@ def test_many_gaps_do_not_make_a_large_piece():
     filler = GapFiller(window=1.0, rate=100.0)
     lengths = [len(piece) for piece in filler.fill(block(range(1000), [500] * 1000))]
     assert (max(lengths), sum(lengths)) == (6000, 203 * 1000)
+
+
+def test_a_place_in_a_shortened_gap_counts_from_the_nearer_edge():
+    filler = GapFiller(window=0.2, rate=10.0)
+    for each in [block([0, 1], [0, 0]), block([102, 103], [100, 0])]:
+        list(filler.fill(each))
+    times = [filler.time_of(place) for place in (0.5, 2, 7, 8.25, 10)]
+    np.testing.assert_allclose(times, [0.05, 0.2, 10.1, 10.225, 10.4])

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from streamhosd import Detector
+from streamhosd.recordings.event_files import OPTIONAL_COLUMNS
 
 _HEAD_BYTES = 1024
-_OPTIONAL_COLUMNS = {b"channel", b"file"}
+_OPTIONAL_COLUMNS = {name.encode() for name in OPTIONAL_COLUMNS}
 
 # The code of a 16-bit word is in the upper six bits of its second byte.
 _ANNOTATIONS = re.compile(

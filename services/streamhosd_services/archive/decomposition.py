@@ -13,6 +13,7 @@ from streamhosd.recordings import Recording
 from streamhosd.recordings.event_files import Findings, event_table
 from streamhosd.recordings.gaps import GapFiller
 from streamhosd.settings import parse_settings
+from streamhosd_services.archive.placing import place_events
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ def decompose_recording(
     except ValueError as error:
         raise ValueError(f"{recording.path}: {error}") from error
     table = event_table(result.events, recording.indices[0])
-    table["sample"], table["time"] = filler.locate(table["sample"])
+    place_events(table, filler, recording.rate)
     counts = f"{len(table)} events of {len(result.components)} component(s)"
     log.info("%s: %s in %s", recording.path, counts, recording.describe())
     if filler.left_out:

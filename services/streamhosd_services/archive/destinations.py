@@ -14,15 +14,24 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from streamhosd.recordings.event_files import Findings, write_bids, write_csv, write_wfdb
+from streamhosd.recordings.event_files import (
+    Findings,
+    write_bids,
+    write_csv,
+    write_episodes_bids,
+    write_episodes_csv,
+    write_wfdb,
+)
 from streamhosd.recordings.formats import files_of, main_file, recording_name
 from streamhosd_services.archive.authorship import is_own_annotations, is_table_by
 
+Writer = Callable[[BinaryIO, Iterable[Findings], Sequence[str]], None]
+
 
 class EventFormat(NamedTuple):
-    """A way to write events."""
+    """A way to write events, or episodes."""
 
-    write: Callable[[BinaryIO, Iterable[Findings], Sequence[str]], None]
+    write: Writer
     suffixes: tuple[str, ...]
     """An output file with one of these is written in this format."""
     ending: str
@@ -30,34 +39,45 @@ class EventFormat(NamedTuple):
     is_ours: Callable[[Path], bool]
 
 
-_BIDS_ENDING = "_events.tsv"
+def _table(write: Writer, ending: str) -> EventFormat:
+    return EventFormat(write, (Path(ending).suffix,), ending, partial(is_table_by, write))
+
+
 EVENT_FORMATS = {
-    "csv": EventFormat(write_csv, (".csv",), ".events.csv", partial(is_table_by, write_csv)),
-    "bids": EventFormat(write_bids, (".tsv",), _BIDS_ENDING, partial(is_table_by, write_bids)),
+    "csv": _table(write_csv, ".events.csv"),
+    "bids": _table(write_bids, "_events.tsv"),
     "wfdb": EventFormat(write_wfdb, (".hosd", ".qrs", ".atr", ".ann"), ".hosd", is_own_annotations),
 }
+EPISODE_FORMATS = {
+    "csv": _table(write_episodes_csv, ".episodes.csv"),
+    "bids": _table(write_episodes_bids, "_episodes.tsv"),
+}
+_BIDS_ENDINGS = {formats["bids"].ending for formats in (EVENT_FORMATS, EPISODE_FORMATS)}
 _BIDS_MODALITY = re.compile(r"(?<=\w)_(i?eeg|meg|emg|physio)$")
 
 
 class EventDestination:
     """Standard output, one file, or a folder with a file for each recording."""
 
+    _formats = EVENT_FORMATS
+    _flag = "--out"
+
     def __init__(self, inputs: Sequence[Path], out: str | None, format_name: str | None) -> None:
         suffix = Path(out or "").suffix.lower()
-        implied = (name for name, known in EVENT_FORMATS.items() if suffix in known.suffixes)
-        format_name = format_name or next(implied, "csv")
-        self._format = EVENT_FORMATS[format_name]
+        implied = (name for name, known in self._formats.items() if suffix in known.suffixes)
+        self.format_name = name = format_name or next(implied, "csv")
+        self._format = self._formats[name]
         self.is_folder = False
         self.paths: list[Path] = []
         """Per recording if this is a folder. Empty for standard output."""
         if out is not None and names_folder(out, len(inputs)):
             self.is_folder = True
             self.paths = paths_in(Path(out), inputs, self._format.ending, self._format.is_ours)
-        elif len(inputs) > 1 and format_name != "csv":
-            raise ValueError(f"{format_name} takes one file per recording; give --out a folder")
+        elif len(inputs) > 1 and name != "csv":
+            raise ValueError(f"{name} takes one file per recording; give {self._flag} a folder")
         elif out not in (None, "-"):
             self.paths = [Path(out)]
-        elif format_name == "wfdb":
+        elif name == "wfdb":
             raise ValueError("WFDB annotations are binary; give --out a file")
 
     def write(self, findings: Iterable[Findings], extra: Sequence[str], index: int = 0) -> None:
@@ -67,6 +87,19 @@ class EventDestination:
             return
         with replacing(self.paths[index]) as draft, draft.open("wb") as file:
             self._format.write(file, findings, extra)
+
+
+class EpisodeDestination(EventDestination):
+    """The same for episodes. A file's suffix gives the format; a folder follows the events."""
+
+    _formats = EPISODE_FORMATS
+    _flag = "--episodes"
+
+    def __init__(self, inputs: Sequence[Path], out: str, events: EventDestination) -> None:
+        follows = names_folder(out, len(inputs)) and events.format_name in self._formats
+        super().__init__(inputs, out, events.format_name if follows else None)
+        if not (self.paths or events.paths):
+            raise ValueError("events and episodes cannot share standard output; give --out a file")
 
 
 def names_folder(text: str, recordings: int) -> bool:
@@ -87,7 +120,7 @@ def paths_in(
     namesakes = defaultdict(list)
     for path in inputs:
         name = recording_name(path)
-        namesakes[_BIDS_MODALITY.sub("", name) if ending == _BIDS_ENDING else name].append(path)
+        namesakes[_BIDS_MODALITY.sub("", name) if ending in _BIDS_ENDINGS else name].append(path)
     outputs = {}
     for name, paths in namesakes.items():
         homes = [path.parent.resolve() for path in paths]

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
@@ -13,9 +14,13 @@ import numpy as np
 
 from streamhosd import Detector
 from streamhosd.arrays import Signal
+from streamhosd.events import Episode
+from streamhosd.online.intake.conditioning import LOOKBACK
 from streamhosd.recordings import Recording, open_recording
 from streamhosd.recordings.event_files import EventTable, Findings, event_table
 from streamhosd.recordings.gaps import GapFiller
+from streamhosd_services.archive.placing import EpisodePlacer, place_events
+from streamhosd_services.phrases import episode_counts
 
 if TYPE_CHECKING:
     from streamhosd_services.dashboard.report import Chapter, Digest
@@ -23,6 +28,8 @@ if TYPE_CHECKING:
 Tell = Callable[[int, str], None]
 """Takes a log level and a line for the user."""
 
+_REACH_WINDOWS = LOOKBACK + 2
+"""A pattern that is proven brings its occurrences of the last LOOKBACK windows with it."""
 _SILENCES = {
     "learning": "the recording ended before a waveform was learned",
     "tracking": "nothing in the recording matched the waveform",
@@ -43,6 +50,8 @@ class Job(NamedTuple):
     save_model: Path | None = None
     report: bool = False
     threads: int = 1
+    prompt: bool = False
+    """Whether to take the prompt events instead of the settled ones."""
 
 
 class _Lane:
@@ -50,23 +59,39 @@ class _Lane:
 
     def __init__(self, job: Job, recording: Recording, columns: slice) -> None:
         labels, units = recording.labels[columns], recording.units[columns]
-        self.channel = recording.indices[columns][0]
+        self.indices = recording.indices[columns]
         self.detector = _detector(job, recording.rate, len(labels))
-        self._columns = columns
-        name = recording.name + (f": {labels[0] or self.channel}" if job.each_channel else "")
+        self.title = f": {labels[0] or self.indices[0]}" if job.each_channel else ""
+        """What tells it from the other lanes, after the name of the recording."""
+        self.sources: Counter[int] = Counter()
+        self._job, self._columns = job, columns
         self.digest: Digest | None = None
         if job.report:
             from streamhosd_services.dashboard import report  # Slow to import.
 
-            self.digest = report.Digest(name, self.detector, labels, units)
+            self.digest = report.Digest(recording.name + self.title, self.detector, labels, units)
 
-    def feed(self, piece: Signal | None) -> EventTable:
-        """Process a piece, or with None the end of the signal."""
+    def feed(self, piece: Signal | None) -> tuple[EventTable, list[Episode]]:
+        """Process a piece, or with None the end of the signal. Channels are the file's."""
         detector = self.detector
         output = detector.flush() if piece is None else detector.process(piece[:, self._columns])
         if self.digest:
             self.digest.add(output)
-        return event_table(output.events, self.channel)
+        events = output.provisional if self._job.prompt else output.settled
+        self.sources.update(event.source for event in events)
+        return event_table(events, self.indices[0]), [*map(self._in_file, output.episodes)]
+
+    def _in_file(self, episode: Episode) -> Episode:
+        if episode.channel is None and not self._job.each_channel:
+            return episode
+        return episode._replace(channel=self.indices[episode.channel or 0])
+
+    @property
+    def reach(self) -> int:
+        """How many samples before the present a report may lie."""
+        settings = self.detector.settings
+        seconds = _REACH_WINDOWS * settings.window + settings.max_delay + (settings.pause or 0)
+        return math.ceil(seconds * self.detector.rate)
 
 
 class Detection:
@@ -83,41 +108,44 @@ class Detection:
             self._lanes = [_Lane(job, recording, columns) for columns in groups]
         except ValueError as error:
             raise ValueError(f"{job.path}: {error}") from error
-        settings = self._lanes[0].detector.settings
-        self._filler = GapFiller(settings.window, recording.rate)
-        self._latest_decision = math.ceil((settings.max_delay + settings.window) * recording.rate)
-        self.findings = Findings(str(job.path), recording.rate, recording.all_labels, self._run())
+        self._filler = GapFiller(self._lanes[0].detector.settings.window, recording.rate)
+        self._episodes: list[Episode] = []
+        self.findings = Findings(
+            str(job.path), recording.rate, recording.all_labels, self._run(), self._episodes
+        )
         self.chapters: list[Chapter] = []
         """For the report, once the findings have been read."""
 
     def _run(self) -> Iterator[EventTable]:
-        count = 0
         for table in self._in_order():
-            table["sample"], table["time"] = self._filler.locate(table["sample"])
-            count += len(table)
+            place_events(table, self._filler, self._lanes[0].detector.rate)
             yield table
+        self._episodes.sort(key=lambda episode: episode.start)
         if self._job.save_model:
             self._lanes[0].detector.save(self._job.save_model)
         self.chapters = [lane.digest.finish() for lane in self._lanes if lane.digest]
-        self._summarize(count)
+        self._summarize()
 
     def _in_order(self) -> Iterator[EventTable]:
         """Events by sample, then by channel. The latest wait for others that may precede them."""
-        waiting = event_table([])
+        waiting, first = event_table([]), self._lanes[0].detector
+        placer = EpisodePlacer(self._filler, first.rate)
         with ThreadPoolExecutor(self._job.threads) as pool:
             spread = pool.map if min(self._job.threads, len(self._lanes)) > 1 else map
             for piece in self._pieces():
-                found = spread(partial(_Lane.feed, piece=piece), self._lanes)
-                waiting = np.concatenate([waiting, *found], dtype=waiting.dtype)
+                found = list(spread(partial(_Lane.feed, piece=piece), self._lanes))
+                self._episodes += placer.ended(each for _, reports in found for each in reports)
+                tables = [waiting, *(table for table, _ in found)]
+                waiting = np.concatenate(tables, dtype=waiting.dtype)
                 waiting = waiting[np.lexsort((waiting["channel"], waiting["sample"]))]
                 if piece is None:
                     yield waiting
                     return
-                settled = self._lanes[0].detector.position - self._latest_decision
-                ready = int(np.searchsorted(waiting["sample"], settled))
+                final = first.position - max(lane.reach for lane in self._lanes)
+                ready = int(np.searchsorted(waiting["sample"], final))
                 yield waiting[:ready]
                 waiting = waiting[ready:]
-                self._filler.forget_before(settled)
+                self._filler.forget_before(final)
 
     def _pieces(self) -> Iterator[Signal | None]:
         recording = self._recording
@@ -127,12 +155,18 @@ class Detection:
                 yield piece
         yield None
 
-    def _summarize(self, count: int) -> None:
+    def _summarize(self) -> None:
         recording, path = self._recording, self._job.path
+        for lane in self._lanes:
+            if len(lane.sources) > 1:
+                counts = (f"{n} of source {source}" for source, n in sorted(lane.sources.items()))
+                mixed = f"events are {', '.join(counts)}; --all-columns tells them apart"
+                self._tell(logging.INFO, f"{path}{lane.title}: {mixed}")
+        count = sum(lane.sources.total() for lane in self._lanes)
         duration = timedelta(seconds=round(self._filler.rows / recording.rate))
         self._tell(logging.INFO, f"{path}: {count} events in {duration} of {recording.describe()}")
         detectors = [lane.detector for lane in self._lanes]
-        warnings = []
+        warnings = episode_counts(self._episodes)
         if bad := sum(detector.bad_samples for detector in detectors):
             warnings.append(f"{bad} samples were missing or not finite, and hold no events")
         if count == 0:

@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Split a whole recording into its recurring waveforms, and print their events as CSV.
 
-    Unlike `detect` it sees all of FILE at once, so it misses no events while it learns.
+    Unlike `detect` it sees all of FILE at once, and holds it in memory.
     """
     from streamhosd.recordings import open_recording
     from streamhosd_services.archive.decomposition import decompose_recording, save_arrays

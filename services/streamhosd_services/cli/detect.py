@@ -15,6 +15,15 @@ from streamhosd_services.cli.settings_flags import settings_flags
 @recording_options
 @each_channel_option
 @output_options
+@click.option("--all-columns", is_flag=True, help="Also write source, confidence and interval.")
+@click.option(
+    "--prompt", is_flag=True, help="Write the events as first decided, without hindsight."
+)
+@click.option(
+    "--episodes",
+    metavar="PATH",
+    help="Also write pauses, unreadable stretches and bad channels: a file, or a folder.",
+)
 @click.option(
     "--save-model",
     metavar="PATH",
@@ -30,7 +39,7 @@ from streamhosd_services.cli.settings_flags import settings_flags
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
 def command(**arguments: Any) -> None:
-    """Run the live detector over recordings, and print their events as CSV.
+    """Run the live detector over recordings, and print their settled events as CSV.
 
     FILES are tables or the formats of labs; `info` shows how one is read. A bad file is reported
     and spoils no other.

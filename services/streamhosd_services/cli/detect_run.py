@@ -3,17 +3,18 @@
 import logging
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamhosd import Detector
-from streamhosd.recordings.event_files import Findings
+from streamhosd.recordings.event_files import FURTHER_COLUMNS, Findings
 from streamhosd.recordings.formats import main_file
 from streamhosd_services.archive.authorship import is_model
 from streamhosd_services.archive.destinations import (
+    EpisodeDestination,
     EventDestination,
     names_folder,
     paths_in,
@@ -41,6 +42,9 @@ def detect(
     out: str | None,
     format_name: str | None,
     report: Path | None,
+    all_columns: bool,
+    prompt: bool,
+    episodes: str | None,
     save_model: str | None,
     model: Path | None,
     threads: int | None,
@@ -57,15 +61,19 @@ def detect(
         raise ValueError("--save-model saves one detector; pick its channel with --channels")
     models = _model_paths(save_model, paths)
     destination = EventDestination(paths, out, format_name)
-    prepare_outputs([*destination.paths, *models, report], [*paths, model])
+    if all_columns and destination.format_name == "wfdb":
+        raise ValueError("WFDB annotations have no room for --all-columns; write CSV or BIDS")
+    aside = None if episodes is None else EpisodeDestination(paths, episodes, destination)
+    outputs = [*destination.paths, *(aside.paths if aside else ()), *models, report]
+    prepare_outputs(outputs, [*paths, model])
 
     cores = threads or usable_cores()
     threads_each = (threads or 1) if scheduler else max(1, cores // len(paths))
     jobs = [
-        Job(path, reading, settings, each_channel, model, saved, bool(report), threads_each)
+        Job(path, reading, settings, each_channel, model, saved, bool(report), threads_each, prompt)
         for path, saved in zip(paths, models, strict=True)
     ]
-    run = _Run(jobs, destination)
+    run = _Run(jobs, destination, all_columns)
     title = paths[0].name if len(paths) == 1 else f"{len(paths)} recordings"
     # Events printed to the terminal would tear the bar apart, and show progress themselves.
     with progress_bar(
@@ -82,6 +90,8 @@ def detect(
             warm_up_with_notice()
             with local_workers(min(cores, len(jobs)), bar.advance) as workers:
                 run.gather(workers)
+    if aside:
+        run.write_episodes(aside)
     if report:
         from streamhosd_services.dashboard.report import write_report  # Slow to import.
 
@@ -93,9 +103,12 @@ def detect(
 class _Run:
     """Takes the results of the jobs to their destination, and remembers how they ended."""
 
-    def __init__(self, jobs: Sequence[Job], destination: EventDestination) -> None:
+    def __init__(
+        self, jobs: Sequence[Job], destination: EventDestination, all_columns: bool
+    ) -> None:
         self._jobs, self._destination = jobs, destination
-        self._extra = ["channel"] if jobs[0].each_channel else []
+        self._extra = [*FURTHER_COLUMNS] * all_columns + ["channel"] * jobs[0].each_channel
+        self._episodes: list[tuple[int, Findings]] = []
         self._failures: list[int] = []
         self.chapters: list[Chapter] = []
 
@@ -106,17 +119,26 @@ class _Run:
     def stream(self, detection: Detection) -> None:
         """Write the events of a lone recording as they are found."""
         self._destination.write([detection.findings], self._extra)
+        self._episodes = [(0, detection.findings)]
         self.chapters = detection.chapters
 
     def gather(self, workers: Workers) -> None:
         """Write the events of each recording in turn, once it has been read to its end."""
-        found = self._successes(workers)
-        if self._destination.is_folder:
+        self._write(self._destination, self._successes(workers), self._extra)
+
+    def write_episodes(self, destination: EpisodeDestination) -> None:
+        """Write those of the recordings whose events have been written."""
+        self._write(destination, self._episodes, [])
+
+    def _write(
+        self, destination: EventDestination, found: Iterable[tuple[int, Findings]], extra: list[str]
+    ) -> None:
+        if destination.is_folder:
             for index, findings in found:
-                self._destination.write([findings], self._extra, index)
+                destination.write([findings], extra, index)
         else:
-            extra = [*self._extra, "file"] if len(self._jobs) > 1 else self._extra
-            self._destination.write((findings for _, findings in found), extra)
+            extra = [*extra, "file"] if len(self._jobs) > 1 else extra
+            destination.write((findings for _, findings in found), extra)
 
     def _successes(self, workers: Workers) -> Iterator[tuple[int, Findings]]:
         for index, (job, future) in enumerate(
@@ -132,7 +154,9 @@ class _Run:
             for level, line in result.lines:
                 log.log(level, "%s", line)
             self.chapters += result.chapters
-            yield index, result.findings._replace(file=str(job.path))
+            findings = result.findings._replace(file=str(job.path))
+            self._episodes.append((index, findings._replace(tables=())))
+            yield index, findings
         if self._failures and len(self._jobs) > 1:
             log.warning("%d of %d recordings failed", len(self._failures), len(self._jobs))
         if len(self._failures) == len(self._jobs):

@@ -18,7 +18,7 @@ class Outcome(NamedTuple):
         return list(csv.DictReader(self.out.splitlines()))
 
     def column(self, name):
-        return np.array([float(row[name]) for row in self.rows])
+        return np.array([float(row[name] or "nan") for row in self.rows])
 
     def assert_refused(self, cause):
         (line,) = self.err.splitlines()

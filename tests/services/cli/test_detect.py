@@ -9,30 +9,37 @@ import numpy as np
 import pytest
 import wfdb
 
-from streamhosd import Detector
+from streamhosd import Detector, simulate
 from streamhosd.recordings import contents
 
 HEADER = "sample,time,component,label,score,amplitude"
 
 
-def library_events(signal, **settings):
+def library_events(signal, answer="settled", **settings):
     detector = Detector(250.0, **settings)
-    return detector.process(signal).events + detector.flush().events
+    return getattr(detector.process(signal), answer) + getattr(detector.flush(), answer)
 
 
 @pytest.mark.parametrize(
     ("flags", "settings"),
-    [("", {}), ("--preset ecg --band 1,30", {"preset": "ecg", "band": (1, 30)})],
+    [
+        ("", {}),
+        ("--preset ecg --band 1,30", {"preset": "ecg", "band": (1, 30)}),
+        ("--all-columns", {}),
+        ("--prompt", {"answer": "events"}),
+        ("--prompt --all-columns", {"answer": "provisional"}),
+    ],
 )
 def test_the_events_are_those_of_the_library(run, write_ecg, monkeypatch, flags, settings):
     monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 3000)
     (truth,) = write_ecg()
     outcome = run(f"detect ecg.csv {flags}")
     expected = library_events(truth.signal, **settings)
-    assert (outcome.status, outcome.out.splitlines()[0]) == (0, HEADER)
+    header = HEADER + ",source,confidence,interval" * ("--all-columns" in flags)
+    assert (outcome.status, outcome.out.splitlines()[0]) == (0, header)
     assert len(expected) > 20
-    printed = np.column_stack([outcome.column(name) for name in HEADER.split(",")])
-    np.testing.assert_allclose(printed, expected, rtol=1e-5)
+    printed = np.column_stack([outcome.column(name) for name in header.split(",")])
+    np.testing.assert_allclose(printed, np.array(expected)[:, : printed.shape[1]], rtol=1e-5)
     assert f"{len(expected)} events in 0:00:40 of lead0 at 250 Hz" in outcome.err
 
 
@@ -45,6 +52,29 @@ def test_after_a_gap_time_follows_the_clock_and_sample_the_rows(run, write_ecg, 
     np.testing.assert_allclose(outcome.column("time")[late], beats / 250, atol=0.01)
     np.testing.assert_allclose(outcome.column("sample")[late], beats - 20 * 250, atol=2)
     assert "missing at 30.000 s (20.000 s)" in outcome.err
+
+
+def test_a_strip_of_ten_seconds_gets_all_its_beats(run, write_ecg):
+    (truth,) = write_ecg(duration=10)
+    np.testing.assert_allclose(run("detect ecg.csv").column("sample"), truth.samples, atol=1)
+
+
+def test_intervals_agree_with_the_times_and_none_spans_a_gap(run, write_ecg):
+    write_ecg(duration=80, lost=slice(30 * 250, 50 * 250))
+    outcome = run("detect ecg.csv --all-columns")
+    steps, intervals = np.diff(outcome.column("time"), prepend=-100), outcome.column("interval")
+    np.testing.assert_allclose(intervals, np.where(steps > 20, np.nan, steps), atol=1e-5)
+    assert np.std(outcome.column("time") * 250 % 1) > 0.2
+
+
+def test_events_that_are_recovered_late_keep_their_place_and_time(run, monkeypatch):
+    monkeypatch.setattr(contents, "_VALUES_PER_BLOCK", 1000)
+    hearts = [simulate.ecg(100, beats_per_minute=pace, seed=1) for pace in (70, 12)]
+    np.save("two.npy", np.column_stack([heart.signal for heart in hearts]))
+    outcome = run("detect two.npy --rate 250 --each-channel")
+    assert (np.diff(outcome.column("sample")) >= 0).all()
+    slow = outcome.column("time")[outcome.column("channel") == 1]
+    np.testing.assert_allclose(slow, hearts[1].samples / 250, atol=0.01)
 
 
 def test_no_events_is_explained(run):
@@ -107,11 +137,14 @@ def scheduler(tmp_path_factory):
 
 
 def test_a_cluster_gives_the_same(run, archive, scheduler):
-    flags = f"--scheduler {scheduler} --save-model models --report report.html"
+    flags = f"--scheduler {scheduler} --save-model models --report report.html --episodes ."
     outcome = run(f"detect a.csv broken.csv absent.csv b.csv {flags}")
     assert_only_the_bad_files_failed(outcome, archive)
     assert {path.name for path in Path("models").iterdir()} == {"a.model.npz", "b.model.npz"}
     assert Path("report.html").exists()
+    assert {path.name for path in Path().glob("*.episodes.csv")} == {
+        f"{stem}.episodes.csv" for stem in "ab"
+    }
 
 
 def test_a_folder_gets_a_file_for_each_recording_even_of_one_name(run, write_ecg):
@@ -127,11 +160,11 @@ def test_a_folder_gets_a_file_for_each_recording_even_of_one_name(run, write_ecg
 
 def test_bids_and_wfdb_hold_the_same_events(run, write_ecg):
     write_ecg("sub-01_task-rest_eeg.csv")
-    samples = run("detect sub-01_task-rest_eeg.csv").column("sample")
+    times, samples = map(run("detect sub-01_task-rest_eeg.csv").column, ("time", "sample"))
     run("detect sub-01_task-rest_eeg.csv --out . --format bids")
     run("detect sub-01_task-rest_eeg.csv --out beats.qrs")
     table = np.loadtxt("sub-01_task-rest_events.tsv", skiprows=1, usecols=(0, 2))
-    np.testing.assert_allclose(table, np.column_stack([samples / 250, samples]))
+    np.testing.assert_allclose(table, np.column_stack([times, samples]))
     np.testing.assert_array_equal(wfdb.rdann("beats", "qrs").sample, samples)
 
 
@@ -141,6 +174,7 @@ def test_bids_and_wfdb_hold_the_same_events(run, write_ecg):
         "detect ecg.csv --out ecg.csv",
         "detect ecg.csv --out link.csv",
         "detect ecg.csv --report ./ecg.csv",
+        "detect ecg.csv --episodes ecg.csv",
         "detect record ecg.csv --out ecg.csv",
         "detect record --save-model record.hea",
         "detect record --out record.dat",
@@ -189,6 +223,10 @@ def test_a_saved_model_finds_the_first_beats_of_another_recording_and_stays_as_i
         ("--model ecg.csv", "ecg.csv"),
         ("--each-channel --save-model m.npz", "--channels"),
         ("--out same --report same", "written twice"),
+        ("--out same --episodes same", "written twice"),
+        ("--episodes -", "standard output"),
+        ("--out beats.qrs --all-columns", "no room"),
+        ("model.npz --episodes all.tsv", "--episodes a folder"),
         ("--format wfdb", "--out"),
         ("model.npz --format bids", "folder"),
         ("--scheduler nonsense://", "no Dask scheduler"),

@@ -10,6 +10,7 @@ RECORDING = "sub-01_task-x_eeg.csv"
 STIMULI = "onset\tduration\ttrial_type\n1.5\t0.2\tface\n"
 CSV, BIDS = "sub-01_task-x_eeg.events.csv", "sub-01_task-x_events.tsv"
 WFDB, MODEL = "sub-01_task-x_eeg.hosd", "sub-01_task-x_eeg.model.npz"
+EPISODES = "sub-01_task-x_eeg.episodes.csv"
 BIDS_HEADER = "onset\tduration\tsample\ttrial_type\tcomponent\tlabel\tscore\tamplitude"
 
 
@@ -39,6 +40,7 @@ def annotations(path):
         ("detect --format bids --out .", BIDS, text(f"{BIDS_HEADER}\tverdict\n")),
         ("detect --format bids --out .", BIDS, lambda path: path.symlink_to("not-fetched")),
         ("detect --out .", CSV, text("sample,time\n1,2\n")),
+        ("detect --episodes .", EPISODES, text("kind,start,end,channel,source,verdict\n")),
         ("detect --format wfdb --out .", WFDB, annotations),
         ("detect --save-model .", MODEL, lambda path: np.savez(path, weights=np.ones(3))),
     ],
@@ -63,6 +65,8 @@ def test_a_file_that_the_user_names_is_replaced(run):
         "--out . --each-channel",
         "--out . --format bids --each-channel",
         "--out . --format wfdb",
+        "--out . --all-columns --each-channel --episodes .",
+        "--out . --all-columns --format bids --episodes .",
     ],
 )
 def test_a_second_run_replaces_the_outputs_of_the_first(run, flags):
