@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from streamhosd.batch import align, decompose
     from streamhosd.events import Episode, Event, Settled
+    from streamhosd.frames import to_frame
     from streamhosd.hosd.estimator import Estimator
     from streamhosd.online.detector import Detector
     from streamhosd.online.results import Output
+    from streamhosd.recordings import open_recording
     from streamhosd.settings import Settings
 
 __all__ = [
@@ -21,6 +23,8 @@ __all__ = [
     "Settled",
     "align",
     "decompose",
+    "open_recording",
+    "to_frame",
 ]
 
 # Loaded on first use: a subscriber or `--help` should not pay for importing numba.
@@ -34,6 +38,8 @@ _HOMES = {
     "Settled": "events",
     "align": "batch",
     "decompose": "batch",
+    "open_recording": "recordings",
+    "to_frame": "frames",
 }
 
 

@@ -1,4 +1,4 @@
-"""Events as a pandas frame."""
+"""Events and episodes as a pandas frame."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,13 +6,19 @@ from typing import Any
 from streamhosd.events import Event
 from streamhosd.extras import naming_the_extra
 
-_DTYPES = {int: "int64", float: "float64"}
+_DTYPES: dict[object, str] = {
+    int: "int64",
+    float: "float64",
+    int | None: "Int64",
+    float | None: "float64",
+}
 
 
 def to_frame(events: Iterable[tuple[Any, ...]], kind: type[tuple[Any, ...]] = Event) -> Any:
     """Return a `pandas.DataFrame` with a row for each event and a column for each of its fields.
 
-    `events` are named tuples of one kind. Where there are none, `kind` gives the columns.
+    `events` are all `Event`, all `Settled` or all `Episode`, whose None becomes a missing value.
+    Where there are none, `kind` gives the columns.
 
     >>> to_frame([Event(250, 1.0, 0, 0, 9.5, 1.0)]).time.tolist()
     [1.0]
