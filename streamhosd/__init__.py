@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from streamhosd.batch import align, decompose
+    from streamhosd.cleaning import Cleaner
     from streamhosd.events import Episode, Event, Settled
     from streamhosd.frames import to_frame
     from streamhosd.hosd.estimator import Estimator
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from streamhosd.settings import Settings
 
 __all__ = [
+    "Cleaner",
     "Detector",
     "Episode",
     "Estimator",
@@ -29,6 +31,7 @@ __all__ = [
 
 # Loaded on first use: a subscriber or `--help` should not pay for importing numba.
 _HOMES = {
+    "Cleaner": "cleaning",
     "Detector": "online.detector",
     "Episode": "events",
     "Estimator": "hosd.estimator",

@@ -1,0 +1,51 @@
+"""Running sums over the records around one component's events, at the input's rate and band."""
+
+import math
+
+import numpy as np
+
+from streamhosd.arrays import Floats
+
+_LOUD = 4.0
+"""A record with more than this times the usual power counts as if it had just that."""
+_USUAL_RECORDS = 20
+
+
+class Average:
+    """All that a removal is fitted from. Its size does not depend on the number of events."""
+
+    def __init__(self, length: int, channels: int) -> None:
+        self.halves = np.zeros((2, length, channels))
+        """Sums of the even and of the odd records. Their difference shows the noise in the mean."""
+        self.energies = np.zeros(2)
+        """Sums of the squared amplitudes of each half."""
+        self.products = np.zeros((channels, channels))
+        """Sum over the same records of each row's outer product."""
+        self.overlaps = np.zeros(length)
+        """Sum of the products of the amplitudes of two events, by the samples between them."""
+        self.recent = np.zeros((0, 2))
+        """Position and amplitude of the events whose records the next one may overlap."""
+        self.count = 0
+        self.log_power = 0.0
+        """Of a usual record."""
+
+    def add(self, record: Floats, position: float, amplitude: float, keep: float) -> None:
+        """Add the record of an event at `position`, and keep the share `keep` of what was there."""
+        products = record.T @ record
+        power = float(np.trace(products))
+        if not power > 0:
+            return
+        self.count += 1
+        excess = math.log(power) - self.log_power
+        self.log_power += excess / min(self.count, _USUAL_RECORDS)
+        weight = 1.0 if self.count == 1 else min(1.0, _LOUD * math.exp(-excess))
+        for total in (self.halves, self.energies, self.products, self.overlaps):
+            total *= keep
+        self.halves[self.count % 2] += weight * amplitude * record
+        self.energies[self.count % 2] += weight * amplitude**2
+        self.products += weight * products
+
+        lags = np.rint(position - self.recent[:, 0]).astype(int)
+        near = (lags > 0) & (lags < len(self.overlaps))
+        np.add.at(self.overlaps, lags[near], weight * amplitude * self.recent[near, 1])
+        self.recent = np.vstack([self.recent[near], [position, amplitude]])

@@ -1,0 +1,55 @@
+"""A detector's settings, turned into the cleaner's sizes."""
+
+import math
+from typing import NamedTuple
+
+from streamhosd.settings import Settings
+
+_LEAD = 0.35
+"""The share of a window that lies before an event."""
+_HISTORY_WINDOWS = 30
+"""Events settled later than this, as the first ones of a new pattern can be, are not learned."""
+_SHORTEST_PERIOD = 1.0
+"""Seconds between two fits, however short the window."""
+_UNKNOWN_DELAY = 1.5
+"""Seconds. What the slowest preset needs, for settings that are not chosen yet."""
+_MARGIN = 3
+"""Samples for rounding and interpolation."""
+
+
+class Layout(NamedTuple):
+    """Lengths are in input samples."""
+
+    length: int
+    """Of a record and a waveform."""
+    lead: int
+    """The row of a record at which its event lies."""
+    wait: int
+    """A prompt event is known this long after it."""
+    period: int
+    """Between two fits."""
+    history: int
+    cutoff: float
+    """Of the high-pass, in cycles per sample."""
+
+    @classmethod
+    def of(cls, settings: Settings, rate: float) -> "Layout":
+        length = round(settings.window * rate)
+        period = max(length, math.ceil(_SHORTEST_PERIOD * rate))
+        return cls(
+            length=length,
+            lead=round(_LEAD * length),
+            wait=math.ceil(settings.max_delay * rate) + _MARGIN,
+            period=period,
+            history=_HISTORY_WINDOWS * length + period,
+            cutoff=0.1 / length,
+        )
+
+
+def default_delay(settings: Settings, rate: float) -> int:
+    """Return the fewest samples after which a whole waveform can be subtracted."""
+    layout = Layout.of(settings, rate)
+    needed = layout.wait + layout.lead
+    if settings.preset == "auto":
+        return max(needed, math.ceil(_UNKNOWN_DELAY * rate))
+    return needed
