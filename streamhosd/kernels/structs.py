@@ -50,6 +50,18 @@ def make_table(record: type[Row], rows: int = 1) -> Table[Row]:
     return cast(Table[Row], np.zeros(rows, _dtype(cast(Any, record))))
 
 
+def table_of(record: type[Row], rows: list[tuple[Any, ...]]) -> Any:
+    """Return a table with these rows."""
+    return np.array(rows, _dtype(cast(Any, record)))
+
+
+def list_of(structs: list[Any]) -> Any:
+    """Return structs as the argument of an entry. The caller must keep them alive."""
+    if numba.config.DISABLE_JIT:
+        return structs
+    return np.array([each.address for each in structs], np.int64)
+
+
 @cache
 def _dtype(record: type) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(record.__annotations__.items()), align=True)))

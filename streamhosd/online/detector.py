@@ -1,5 +1,6 @@
 """The live detector."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, Self
@@ -9,14 +10,18 @@ from numpy.typing import ArrayLike
 
 from streamhosd.arrays import Floats
 from streamhosd.kernels.interpolation import REACH
+from streamhosd.kernels.structs import list_of, table_of
 from streamhosd.model import storage
 from streamhosd.online import saving
-from streamhosd.online.pipeline import Pipeline, advance, conclude
+from streamhosd.online.outbox import Reports
+from streamhosd.online.pipeline import Pipeline, conclude
 from streamhosd.online.readout import VERDICTS, Verdict, describe, survey
 from streamhosd.online.results import ComponentModel, Output, Rows
+from streamhosd.online.stepping import QUIET, UNFINISHED, Job, advance_each
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
 MOST_CHANNELS = 256
+_NO_EXPORT = np.zeros((0, 0))
 
 
 class Detector:
@@ -55,6 +60,11 @@ class Detector:
         self._decimation, self._components = plan.decimation, plan.components
         self._lag, self._trail = plan.smoothing + plan.trail, plan.trail
         self._export_rows = len(self._pipeline.overlap)
+        self._alone = list_of([self._pipeline])
+        self._is_plain = not is_complex
+        """Whether samples can go to the kernels as they are."""
+        blank = np.zeros((self._export_rows, 2 * REACH))
+        self._no_rows = Rows(blank, 0, 0, self._decimation, self._components, is_complex)
         self._dead = np.zeros(plan.channels, np.int64)
         self._fed = 0
         """Samples that the kernels have seen, padding included."""
@@ -96,6 +106,8 @@ class Detector:
     def bad_channels(self) -> tuple[int, ...]:
         """The channels that are missing or constant at present."""
         survey(self._pipeline, self._dead)
+        if not np.count_nonzero(self._dead):
+            return ()
         dead = self._dead.reshape(self._channels, -1).all(axis=1)
         return tuple(np.flatnonzero(dead).tolist())
 
@@ -126,7 +138,7 @@ class Detector:
         padding = np.full((length * self._decimation, len(channels)), np.nan)
         output = self._advance(padding, self._fed - self._position)
         conclude(pipeline)
-        output._notices.extend(self._fetch_notices())
+        output._notices.extend(self._outbox.fetch()[2])
         channels[["bad_samples", "idle", "missing"]] = health
         return output
 
@@ -237,8 +249,7 @@ class Detector:
 
     def _advance(self, raw: Floats, padding: int) -> Output:
         """Run the kernels. They have seen `padding` samples more than the caller has given."""
-        step, outbox = self._decimation, self._outbox
-        outbox.padding, outbox.position = padding, self._position
+        step = self._decimation
         before = -(-self._fed // step)
         self._fed += len(raw)
         count = -(-self._fed // step) - before
@@ -246,17 +257,9 @@ class Detector:
             np.zeros((self._export_rows, 2 * REACH + count)),
             before - self._trail - 2 * REACH,
         )
-        prompt: list[tuple[Any, ...]] = []
-        found, notices, taken = (prompt, prompt.copy()), prompt.copy(), -1
-        while taken < 0:
-            raw = raw[-1 - taken :]
-            taken = advance(self._pipeline, raw, export, first)
-            for rows, tray in zip(found, outbox.trays, strict=True):
-                if tray.count:
-                    table: Any = tray.rows
-                    rows += table[: tray.count].tolist()
-                    tray.count = 0
-            notices += self._fetch_notices()
+        reports = self._run(
+            (0, raw.size, padding, self._position, QUIET), raw.ravel(), export, first
+        )
         first_column = (before - self._lag - 2 * REACH) * step - padding
         # A migrated model may have trailed by a little more.
         start = max(self._next_row, first_column + (REACH - 1) * step)
@@ -266,17 +269,59 @@ class Detector:
         arrays = Rows(
             export, start - first_column, length, step, self._components, self._is_complex
         )
-        return Output(start, *found, notices, arrays)
+        return Output(start, *reports, arrays)
+
+    def _run(self, job: tuple[int, ...], samples: Floats, export: Floats, first: int) -> Reports:
+        """Do a job of this detector alone, to its end."""
+        jobs, outcome = table_of(Job, [job]), UNFINISHED
+        reports: Reports = [], [], []
+        while outcome == UNFINISHED:
+            advance_each(self._alone, jobs, samples, export, first)
+            if (outcome := jobs.item()[-1]) != QUIET:
+                _extend(reports, self._outbox.fetch())
+        return reports
 
     def _catch_up(self) -> None:
         """Replay the recent signal. What that finds stays in the outbox for the next call."""
-        self._outbox.padding, self._outbox.position = self._fed - self._position, self._position
-        advance(self._pipeline, np.zeros((0, self._plan.channels)), np.zeros((0, 0)), 0)
+        jobs = table_of(Job, [(0, 0, self._fed - self._position, self._position, QUIET)])
+        advance_each(self._alone, jobs, np.zeros(0), _NO_EXPORT, 0)
 
-    def _fetch_notices(self) -> list[tuple[Any, ...]]:
-        table: Any = self._outbox.notices
-        count, self._outbox.notice_count = self._outbox.notice_count, 0
-        return table[:count].tolist() if count else []
+
+def process_many(detectors: Sequence[Detector], chunks: Sequence[Any]) -> dict[int, Output]:
+    """Give each detector its (n, channels) array, all in one compiled call, and keep no signals.
+
+    Returns, by index, the outputs that have events or episodes. No detector may be given twice.
+    """
+    outputs: dict[int, Output] = {}
+    places, pipelines, parts, rows, start = [], [], [], [], 0
+    for place, (detector, chunk) in enumerate(zip(detectors, chunks, strict=True)):
+        shape = chunk.shape
+        if detector._is_plain and shape[1:] == (detector._channels,) and chunk.dtype.kind in "iuf":
+            detector._fed = fed = detector._fed + shape[0]
+            detector._position = position = detector._position + shape[0]
+            rows.append((start, start := start + chunk.size, fed - position, position, QUIET))
+            places.append(place)
+            pipelines.append(detector._pipeline)
+            parts.append(chunk)
+        else:
+            outputs[place] = detector.process(chunk)
+    if not places:
+        return outputs
+    jobs, samples = table_of(Job, rows), np.concatenate(parts, axis=None, dtype=np.float64)
+    advance_each(list_of(pipelines), jobs, samples, _NO_EXPORT, 0)
+    for index, outcome in enumerate(jobs["outcome"].tolist()):
+        if outcome != QUIET:
+            detector = detectors[places[index]]
+            reports = detector._outbox.fetch()
+            if outcome == UNFINISHED:
+                _extend(reports, detector._run(jobs[index].item(), samples, _NO_EXPORT, 0))
+            outputs[places[index]] = Output(detector._position, *reports, detector._no_rows)
+    return outputs
+
+
+def _extend(reports: Reports, more: Reports) -> None:
+    for rows, later in zip(reports, more, strict=True):
+        rows.extend(later)
 
 
 def _is_a(value: object, kind: type) -> bool:

@@ -1,6 +1,7 @@
 """Where the steps leave their reports, in the caller's units, until Python fetches it."""
 
 import math
+from typing import Any
 
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Record, Scratch, Table, make_table
@@ -9,6 +10,9 @@ from streamhosd.model.plan import SHORTEST_INTERVAL, Plan
 PROMPT, SETTLED = range(2)
 PAUSE, UNREADABLE, BAD_CHANNEL = range(3)
 NONE = -1
+
+Reports = tuple[list[tuple[Any, ...]], list[tuple[Any, ...]], list[tuple[Any, ...]]]
+"""The rows of prompt events, of settled events, and of notices."""
 
 
 class Occurrence(Record):
@@ -39,6 +43,14 @@ class Tray(Scratch):
     count: int
     rows: Table[Occurrence]
 
+    def fetch(self) -> list[tuple[Any, ...]]:
+        if not (count := self.count):
+            return []
+        table: Any = self.rows
+        self.count = 0
+        rows: list[tuple[Any, ...]] = table[:count].tolist()
+        return rows
+
 
 class Outbox(Scratch):
     """It holds twice what one half window can add, and is fetched when it is half full."""
@@ -57,6 +69,14 @@ class Outbox(Scratch):
         for tray in self.trays:
             tray.rows = make_table(Occurrence, 2 * most)
         self.notices = make_table(Notice, 2 * (2 * most + 2 * plan.channels + 2))
+
+    def fetch(self) -> Reports:
+        """Return all that it holds, and empty it."""
+        (prompt, settled), notices = self.trays, []
+        if count := self.notice_count:
+            table: Any = self.notices
+            notices, self.notice_count = table[:count].tolist(), 0
+        return prompt.fetch(), settled.fetch(), notices
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The one compiled call per chunk, which takes each half window through the steps.
+"""The work on a chunk, which takes each half window through the steps.
 
 Invariant: what happens at a working sample depends on its number alone, never on where a chunk
 ends. When discovery admits a pattern, the clock is set back and the ring is replayed with it. The
@@ -51,6 +51,8 @@ class Pipeline(Struct):
     """The first time that has not been copied for the output's arrays."""
     overlap: Matrix
     """The last columns that were, which the next call needs too, to interpolate."""
+    overlap_is_stale: bool
+    """Whether the last call wanted no arrays."""
 
     def __init__(self, settings: Settings, rate: float, channels: int) -> None:
         self.plan = plan = Plan(settings, rate, channels)
@@ -62,12 +64,12 @@ class Pipeline(Struct):
         self.overlap = np.zeros((channels + plan.components * (channels + 2), 2 * REACH))
 
 
-@entry
+@kernel
 def advance(pipeline: Pipeline, raw: Matrix, export: Matrix, first: int) -> int:
     """Run the steps over `raw`, and return how many rows were taken; -1 - that if it must go on.
 
     It stops early when the outbox needs fetching. `export` gets the rows of the input's channels
-    and of the components, from the time `first` on, as far as they are final.
+    and of the components, from the time `first` on, as far as they are final. It may have no rows.
     """
     plan, intake, tracker = pipeline.plan, pipeline.intake, pipeline.tracker
     if pipeline.restarting:
@@ -99,10 +101,13 @@ def _export(pipeline: Pipeline, export: Matrix, first: int) -> None:
         ring, index = (
             (signals.input, row) if row < channels else (signals.components, row - channels)
         )
+        if pipeline.overlap_is_stale:
+            copy(pipeline.overlap[row], since(ring, index, start - 2 * REACH))
         if start == first + 2 * REACH:
             copy(export[row, : 2 * REACH], pipeline.overlap[row])
         copy(export[row, start - first : stop - first], since(ring, index, start))
         copy(pipeline.overlap[row], export[row, stop - first - 2 * REACH :])
+    pipeline.overlap_is_stale = len(export) == 0
 
 
 @kernel
