@@ -24,7 +24,7 @@ class Component:
 
     def __init__(self, layout: Layout, channels: int) -> None:
         self.layout = layout
-        self.average = Average(layout.length, channels)
+        self.average = Average(layout.length, layout.band, channels)
         self.removal: Removal | None = None
         self.settled = np.zeros((0, 2))
         """Not yet learned from."""

@@ -24,6 +24,8 @@ class Layout(NamedTuple):
     """Of a record and a waveform."""
     lead: int
     """The row of a record at which its event lies."""
+    band: int
+    """How many terms of a record's cosine spectrum lie within the detector's band."""
     wait: int
     """A prompt event is known this long after it."""
     period: int
@@ -39,6 +41,7 @@ class Layout(NamedTuple):
         return cls(
             length=length,
             lead=round(_LEAD * length),
+            band=math.ceil(2 * settings.window * settings.band[1]),
             wait=math.ceil(settings.max_delay * rate) + _MARGIN,
             period=period,
             history=_HISTORY_WINDOWS * length + period,

@@ -20,8 +20,10 @@ FEWEST_EVENTS = 4
 _RIDGE = 1e-7
 """Added to the channels' correlations, which copies or a common reference make singular."""
 _BEYOND_CHANCE = 2.0
-_SHARES = (0.1, 0.3)
-"""A direction is projected out not at all below the first share, and wholly above the second."""
+_SHARES = (0.25, 0.4)
+"""Of all that the filter takes, up to a direction, this share must repeat with the events. Below
+the first it leaves that direction alone, and above the second it takes all of it. Under a half is
+enough, since no beat is quite like the mean."""
 _HEADROOM = 4.0
 """No more than this times the mean's peak is projected out, lest one electrode's pop reach all."""
 _OVERLAP_RIDGE = 0.02
@@ -45,32 +47,60 @@ def fit(average: Average) -> Removal | None:
     """Return None unless something repeats beyond chance."""
     if average.count < FEWEST_EVENTS or not average.energies.all():
         return None
-    power = np.diag(average.products)
-    scale = np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
-    variances, axes = np.linalg.eigh(average.products * np.outer(scale, scale))
-    whitener = scale[:, None] * axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)
-
     energy = average.energies.sum()
     mean = average.halves.sum(axis=0) / energy
     even, odd = average.halves / average.energies[:, None, None]
     noise = (even - odd) * np.sqrt(average.energies.prod()) / energy
-    white_mean, white_noise = mean @ whitener, noise @ whitener
-    shares, vectors = np.linalg.eigh(energy * white_mean.T @ white_mean)
-    chance = np.linalg.eigvalsh(energy * white_noise.T @ white_noise)[-1]
-    kept = np.flatnonzero(shares > _BEYOND_CHANCE * chance)[::-1]
-    if not len(kept):
+    directions = _repeating(average.emphasized, average.emphasize(mean), average.emphasize(noise))
+    if not len(directions):
         return None
+    patterns = directions @ average.emphasized
 
-    unmixing = np.ascontiguousarray((whitener @ vectors[:, kept]).T)
+    # The filter meets the whole band. So regress the directions' mean courses on the plain
+    # records, and mix the results so that each passes one pattern and stops the others.
+    whitener = _whitener(average.products)
+    precision = whitener @ whitener.T
+    regression = (mean @ directions.T).T @ mean @ precision
+    unmixing = np.linalg.lstsq(regression @ patterns.T, regression)[0]
     courses = mean @ unmixing.T
+
+    sizes = np.sum((patterns * _scale(average.products)) ** 2, axis=1)
+    taken = sizes * np.sum(unmixing @ average.products * unmixing, axis=1)
+    repeating = sizes * energy * np.sum(courses**2, axis=0)
+    shares = np.minimum.accumulate(np.cumsum(repeating) / np.cumsum(taken))
     return Removal(
         unmixing=unmixing,
-        patterns=unmixing @ average.products,
-        gains=np.interp(shares[kept], _SHARES, (0.0, 1.0)),
+        patterns=patterns,
+        gains=np.interp(shares, _SHARES, (0.0, 1.0)),
         limits=_HEADROOM * np.abs(courses).max(axis=0),
         courses=_shrink(_separate(courses, average.overlaps / energy), noise @ unmixing.T),
-        precision=whitener @ whitener.T,
+        precision=precision,
     )
+
+
+def _repeating(products: Floats, mean: Floats, noise: Floats) -> Floats:
+    """Return the generalized eigenvectors in which `mean` outdoes `noise`, the clearest first."""
+    whitener = _whitener(products)
+    mean, noise = mean @ whitener, noise @ whitener
+    shares, vectors = np.linalg.eigh(mean.T @ mean)
+    chance = max(np.linalg.eigvalsh(noise.T @ noise)[-1], _RIDGE * shares[-1])
+    kept = np.flatnonzero(shares > _BEYOND_CHANCE * chance)[::-1]
+    directions: Floats = (whitener @ vectors[:, kept]).T
+    return directions
+
+
+def _whitener(products: Floats) -> Floats:
+    scale = _scale(products)
+    variances, axes = np.linalg.eigh(products * np.outer(scale, scale))
+    whitener: Floats = scale[:, None] * axes / np.sqrt(np.maximum(variances, 0) + _RIDGE)
+    return whitener
+
+
+def _scale(products: Floats) -> Floats:
+    """Return the factors that make all channels equally large, and constant ones zero."""
+    power = np.diag(products)
+    scale: Floats = np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
+    return scale
 
 
 def _separate(courses: Floats, overlaps: Floats) -> Floats:

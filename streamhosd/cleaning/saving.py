@@ -76,7 +76,7 @@ def _fields(state: Subtraction) -> Iterator[tuple[str, object, str]]:
         ("history.", state.history, "rows first end"),
     ]
     for index, component in state.components.items():
-        sums = "halves energies products overlaps recent count log_power"
+        sums = "halves energies products emphasized overlaps recent count log_power"
         groups += [(f"{index}.", component, "settled prompt template")]
         groups += [(f"{index}.", component.average, sums)]
     for prefix, owner, names in groups:
