@@ -1,12 +1,14 @@
 """The migration of format 1, a dump of the working arrays of release 0.1, to format 2."""
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from streamhosd.arrays import Floats
 from streamhosd.hosd.domain import SUMS, Domain, cell_bins
+from streamhosd.kernels.vectors import TINY
 from streamhosd.model.plan import Plan
 from streamhosd.model.storage import INTAKE_FIELDS, Arrays, Snapshot
 
@@ -68,16 +70,11 @@ def _migrate_spectra(old: Arrays, new: Arrays, plan: Plan, domain: Domain) -> No
 
 def _migrate_noise(old: Arrays, new: Arrays, plan: Plan) -> None:
     lagged, records = old["noise.covariances"][-1], old["noise.histories.records"][-1]
-    if (
-        lagged.shape[2] <= plan.lags
-    ):  # With many channels, or the paper's filter, it had fewer lags.
-        end = old["ring.cursor.now"][0] - old["ring.cursor.origin"][0]
-        residual = old["ring.signals"][-1, :, end - 4 * plan.window : end] * np.hanning(
-            4 * plan.window
-        )
-        products = [
-            residual[:, k:] @ residual[:, : 4 * plan.window - k].T for k in range(plan.lags + 1)
-        ]
+    # With many channels, or the paper's filter, it had fewer lags.
+    if lagged.shape[2] <= plan.lags:
+        end, span = old["ring.cursor.now"][0] - old["ring.cursor.origin"][0], 4 * plan.window
+        residual = old["ring.signals"][-1, :, end - span : end] * np.hanning(span)
+        products = [residual[:, k:] @ residual[:, : span - k].T for k in range(plan.lags + 1)]
         lagged, records = np.stack(products, axis=2) / (1.5 * plan.window), min(records, 8)
     new["noise.records"][...] = records
     new["noise.autocovariance"][...] = np.diagonal(lagged).T
@@ -88,20 +85,33 @@ def _migrate_classes(old: Arrays, new: Arrays, plan: Plan) -> None:
     for field in ("count", "source", "last_event"):
         new[f"classes.{field}"][...] = old[f"known.classes.{field}"]
     new["classes.label"][...] = old["known.classes.label"] - 1
+    # Trial classes hold the leftovers of another subtraction, and would soon get needless labels.
+    new["classes.count"] *= new["classes.label"] >= 0
     lacking = plan.lags - (old["noise.covariances"].shape[3] - 1)
     means = np.pad(old["known.means"], ((0, 0), (0, 0), (lacking, 0)), "edge")
-    known, length = means.shape[2], new["classes.means"].shape[2]
-    # A short `max_delay` cut the means off. Each goes on as the waveform that is most like it.
-    first = plan.hop - round(0.1 * plan.window) - plan.lags
-    waveforms = new["templates.waveform"][..., first : first + length]
-    for index, mean in enumerate(means):
-        nearest = min(waveforms, key=lambda each: _distance(each[:, :known], mean))
-        rest = nearest[:, known:] - nearest[:, known - 1 : known] + mean[:, -1:]
-        new["classes.means"][index] = np.hstack([mean, rest])
+    length = new["classes.means"].shape[2]
+    if means.shape[2] < length and new["templates.active"].any():
+        waveforms = new["templates.waveform"][new["templates.active"]]
+        means = np.array([_complete(mean, waveforms, length, plan) for mean in means])
+    new["classes.means"][..., : means.shape[2]] = means
 
 
-def _distance(one: Floats, other: Floats) -> float:
-    return float((one - other).var(axis=1).sum())
+def _complete(mean: Floats, waveforms: Floats, length: int, plan: Plan) -> Floats:
+    """Continue a class's mean, which a short `max_delay` cut off, as the waveform most like it.
+
+    It takes that one's anchor too. With so little look-ahead, its events may have had an early one.
+    """
+    first, known = plan.hop - round(0.1 * plan.window) - plan.lags, mean.shape[1]
+    fits = []
+    for waveform, early in product(waveforms, range(plan.core // 2 + 1)):
+        part = waveform[:, first - early :][:, :known]
+        part = part - part.mean(axis=1, keepdims=True)
+        size = np.linalg.norm(part) + TINY
+        likeness = np.vdot(part, mean) / size
+        fits.append((likeness, early, likeness / size * waveform))
+    _, early, fitted = max(fits, key=lambda fit: fit[0])
+    rest = fitted[:, first + known - early - 1 : first + length]
+    return np.hstack([mean[:, early:], rest[:, 1:] - rest[:, :1] + mean[:, -1:]])
 
 
 def _migrate_signal(old: Arrays, new: Arrays, plan: Plan, smoothing: int) -> None:
@@ -117,7 +127,8 @@ def _migrate_signal(old: Arrays, new: Arrays, plan: Plan, smoothing: int) -> Non
     end, later = now - old["ring.cursor.origin"][0], plan.smoothing - smoothing
     rows = np.vstack([old["ring.signals"][0], old["ring.gaps"]])[:, :end]
     new["recent.signal"] = np.pad(rows, ((0, 0), (0, 2)), "edge")[:, end - history : end - later]
-    new["recent.start"][...] = max(now - history + plan.hop, 0)
+    flushed = new["templates.active"].any() and np.isinf(old["rhythm.paces.last_event"]).all()
+    new["recent.start"][...] = now if flushed else max(now - history + plan.hop, 0)
     new["templates.learned_until"][...] = now - plan.window
     # Its events so far were final, so they are not settled again.
     reported = old["rhythm.paces.last_event"] + later

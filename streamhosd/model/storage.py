@@ -65,9 +65,11 @@ def read(path: str | PathLike[str]) -> Snapshot:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in archive.files}
             header = json.loads(str(arrays.pop("header")))
-            version = header["version"] if header["format"] == FORMAT else None
+            kind, version = header["format"], header["version"]
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged input.
             raise ValueError(f"{path} is damaged or not a detector state: {error}") from None
+    if kind != FORMAT:
+        raise ValueError(f"{path} is not a detector state: its format is {kind!r}")
     if version not in range(1, VERSION + 1):
         raise ValueError(f"{path} has format version {version}; this release reads 1 to {VERSION}")
     try:

@@ -28,7 +28,9 @@ def _columns(pipeline: Pipeline) -> Iterator[learned.Column]:
         yield f"intake.{field}", channels, field
     yield "recent.last_prompt", pipeline.tracker.followers, "last_reported"
     yield "recent.last_settled", pipeline.review.reviewers, "last_event"
-    yield from ((f"episodes.{field}", watches, field) for field in ("kind", "start"))
+    yield "episodes.watched", pipeline.review.reviewers, "watched"
+    for field in ("kind", "start", "latest", "silent", "visibility", "quality"):
+        yield f"episodes.{field}", watches, field
 
 
 def to_arrays(pipeline: Pipeline) -> Arrays:
