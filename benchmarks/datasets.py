@@ -33,6 +33,25 @@ class Case(NamedTuple):
     def channel(self, index):
         return self._replace(signal=self.signal[:, [index]])
 
+    def first(self, seconds):
+        length = round(seconds * self.rate)
+        early = self.beats < length
+        return self._replace(
+            signal=self.signal[:length],
+            beats=self.beats[early],
+            symbols=self.symbols[early],
+            scored=self.scored[:length],
+        )
+
+    def between(self, start, end=np.inf):
+        """Score only from `start` to `end`, in seconds."""
+        seconds = np.arange(len(self.signal)) / self.rate
+        return self._replace(scored=self.scored & (seconds >= start) & (seconds <= end))
+
+    @property
+    def duration(self):
+        return len(self.signal) / self.rate
+
     def keep_scored(self, samples):
         samples = np.asarray(samples, dtype=int)
         return samples[self.scored[np.clip(samples, 0, len(self.scored) - 1)]]
@@ -57,11 +76,13 @@ def names(database):
     return sorted(path.stem for path in folder(database).glob("*.hea"))
 
 
-def annotated(database, name):
-    """A record of mitdb, nstdb or nsr. Flutter and the learning period are not scored."""
+def annotated(database, name, start=None):
+    """A record of mitdb, nstdb or nsr. Flutter is not scored, nor is a time to learn, `start`."""
+    if start is None:
+        start = 60 if database == "nsr" else 300
     path = str(folder(database) / name)
     record, labels = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
-    scored = np.arange(record.sig_len) >= (60 if database == "nsr" else 300) * record.fs
+    scored = np.arange(record.sig_len) >= start * record.fs
     flutter_start = None
     for sample, symbol in zip(labels.sample, labels.symbol, strict=True):
         if symbol == "[":
@@ -71,6 +92,26 @@ def annotated(database, name):
     is_beat = np.array([symbol in BEAT_SYMBOLS for symbol in labels.symbol])
     symbols = np.array(labels.symbol)[is_beat]
     return Case(name, record.p_signal, record.fs, labels.sample[is_beat], symbols, scored)
+
+
+def noisy_share(name):
+    """The share of a record of mitdb that its labels call noisy or unreadable, on either lead."""
+    path = str(folder("mitdb") / name)
+    labels, noisy = wfdb.rdann(path, "atr"), np.zeros(wfdb.rdheader(path).sig_len, bool)
+    for sample, symbol, leads in zip(labels.sample, labels.symbol, labels.subtype, strict=True):
+        if symbol == "~":
+            noisy[sample:] = leads != 0
+    return noisy.mean()
+
+
+def archived(path):
+    """The case in a NumPy archive, scored throughout, and the archive's other arrays."""
+    with np.load(path) as archive:
+        rest = dict(archive)
+    signal, rate, beats = rest.pop("signal"), float(rest.pop("rate")), rest.pop("beats", [])
+    signal, beats = signal.reshape(len(signal), -1).astype(float), np.asarray(beats, dtype=int)
+    case = Case(path.stem, signal, rate, beats, np.zeros(len(beats)), np.ones(len(signal), bool))
+    return case._replace(tolerance=float(rest.pop("tolerance", case.tolerance))), rest
 
 
 def mitdb():
@@ -86,19 +127,10 @@ def clean_nsr():
     """The first 300 s of one lead, high-passed and scaled to unit variance."""
     cases = []
     for name in names("nsr"):
-        case = annotated("nsr", name)
-        length = round(300 * case.rate)
+        case = annotated("nsr", name).first(300)
         high_pass = sp.butter(2, 0.5, "high", fs=case.rate, output="sos")
-        lead = sp.sosfiltfilt(high_pass, case.signal[:length, 0])
-        early = case.beats < length
-        cases.append(
-            case._replace(
-                signal=(lead / lead.std())[:, None],
-                beats=case.beats[early],
-                symbols=case.symbols[early],
-                scored=case.scored[:length],
-            )
-        )
+        lead = sp.sosfiltfilt(high_pass, case.signal[:, 0])
+        cases.append(case._replace(signal=(lead / lead.std())[:, None]))
     return cases
 
 

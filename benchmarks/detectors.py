@@ -42,6 +42,15 @@ def xqrs(case):
 PEERS = {"sleepecg": sleepecg, "NeuroKit2": neurokit, "XQRS": xqrs}
 
 
+def mne_blinks(case):
+    """MNE's detector of blinks, which chooses the channel where they are largest."""
+    import mne
+
+    info = mne.create_info(case.signal.shape[1], case.rate, "eog")
+    raw = mne.io.RawArray(case.signal.T, info, verbose="error")
+    return mne.preprocessing.find_eog_events(raw, verbose="error")[:, 0]
+
+
 def told_matched_filter(case, clean):
     """Eq. 37, told the clean signal's mean beat, the noise's spectrum and the best threshold."""
     lead, length = case.signal[:, 0], round(case.rate)

@@ -104,13 +104,17 @@ def _sharp_peaks(lead, rate, band, spacing):
     return sp.find_peaks(envelope, height=height, distance=spacing * rate)[0]
 
 
+def mother(case):
+    """The mother has no labels; her beats are the large slow ones."""
+    return case._replace(beats=_sharp_peaks(case.signal, case.rate, (5, 15), 0.45))
+
+
 def fetus_and_mother(case):
-    """Score the two components. The mother has no labels; her beats are the large slow ones."""
+    """Score the two components."""
     events = live_events(case, preset="fetal-ecg")
     stages = [[event.sample for event in events if event.component == k] for k in range(2)]
     stages.sort(key=lambda found: case.score(found).f1)
-    mother = case._replace(beats=_sharp_peaks(case.signal, case.rate, (5, 15), 0.45))
-    return case.score(stages[1]), mother.score(stages[0])
+    return case.score(stages[1]), mother(case).score(stages[0])
 
 
 def pulses():

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.detectors import PEERS, live
+from benchmarks.accuracy.runs import PEERS, settled
 
 COLOURS = {
     "streamhosd": "#0072B2",
@@ -43,7 +43,7 @@ def _draw_trace(axes, start=330, end=342):
     axes.plot(span / case.rate, lead, color="#333333", linewidth=0.6)
     marks = {
         "labels": case.beats,
-        "streamhosd": live(case, preset="ecg"),
+        "streamhosd": settled(case),
         "XQRS": PEERS["XQRS"](case),
     }
     for row, (name, samples) in enumerate(reversed(marks.items())):
