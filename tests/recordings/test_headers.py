@@ -171,3 +171,13 @@ def test_a_sidecar_is_inherited_from_the_root_of_a_dataset(tmp_path):
     own.write_text('{"Columns": ["cardiac"]}')
     with pytest.raises(ValueError, match="the sidecar has 1 columns, the table 3"):
         open_recording(path)
+
+
+@pytest.mark.parametrize("value", ["NaN", "Infinity", "0", "-250", "null", '"n/a"'])
+def test_a_sidecar_s_rate_that_is_none_is_named_and_rate_replaces_it(tmp_path, read, value):
+    (tmp_path / "table.json").write_text(f'{{"SamplingFrequency": {value}}}')
+    with pytest.raises(ValueError, match="give it with --rate"):
+        read(ONE)
+    recording, _, warnings = read(ONE, rate=250)
+    assert recording.rate == 250
+    assert f"SamplingFrequency, {value}, is no rate" in warnings

@@ -1,6 +1,8 @@
 """The JSON files that describe a table in a BIDS dataset."""
 
 import json
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,11 +49,18 @@ def read_sidecar(path: Path, warn: Warn) -> Sidecar:
             if isinstance(more, dict):
                 fields |= more
                 if "SamplingFrequency" in more:
-                    stated = Stated(float(more["SamplingFrequency"]), f"the sidecar {file.name}")
-        except (ValueError, TypeError, OverflowError, RecursionError) as error:
+                    stated = Stated(_rate(more["SamplingFrequency"]), f"the sidecar {file.name}")
+        except (ValueError, OverflowError, RecursionError) as error:
             warn(f"the sidecar {file.name} cannot be read ({error})")
     columns = fields.get("Columns")
     labels = tuple(map(str, columns)) if isinstance(columns, list) else ()
     entries = (fields.get(label) for label in labels)
     units = (str(each.get("Units", "")) if isinstance(each, dict) else "" for each in entries)
     return Sidecar(stated, labels, tuple(units))
+
+
+def _rate(value: Any) -> float:
+    with suppress(ValueError, TypeError):
+        if 0 < float(value) < math.inf:
+            return float(value)
+    raise ValueError(f"its SamplingFrequency, {json.dumps(value)[:40]}, is no rate")
