@@ -10,7 +10,7 @@ GAUSSIAN = {
     "in band 5 dB, out of band -15 dB": (5, -15),
 }
 SEEDS = 3
-BADLY_LABELLED_FETUSES = {"a33", "a38", "a47", "a52", "a54", "a71", "a74"}
+UNSCORED_FETUSES = {"a33", "a38", "a47", "a52", "a54", "a71", "a74"}
 TROUBLE = (120, 160)
 """When the heart or a lead fails in the cases of `Sets.hard`, in seconds."""
 
@@ -63,7 +63,7 @@ class Sets:
         return [c.between(*rest["span"] / c.rate) for c, rest in self.archives("twelve-lead")]
 
     def fetal_2013(self):
-        cases = self.cases("fetal-2013", without=BADLY_LABELLED_FETUSES)
+        cases = self.cases("fetal-2013", without=UNSCORED_FETUSES)
         return [case.between(2, 58)._replace(tolerance=0.05) for case in cases]
 
     def hard(self, kind):
