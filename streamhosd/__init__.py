@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from streamhosd.events import Episode, Event, Settled
     from streamhosd.frames import to_frame
     from streamhosd.hosd.estimator import Estimator
+    from streamhosd.online.choosing import choose_settings
     from streamhosd.online.detector import Detector
     from streamhosd.online.results import Output
     from streamhosd.recordings import open_recording
@@ -24,6 +25,7 @@ __all__ = [
     "Settings",
     "Settled",
     "align",
+    "choose_settings",
     "decompose",
     "open_recording",
     "to_frame",
@@ -40,6 +42,7 @@ _HOMES = {
     "Settings": "settings",
     "Settled": "events",
     "align": "batch",
+    "choose_settings": "online.choosing",
     "decompose": "batch",
     "open_recording": "recordings",
     "to_frame": "frames",

@@ -4,12 +4,23 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
-Seconds = Annotated[float, Field(gt=0, le=86_400)]
+LONGEST_TIME = 86_400.0
+
+Seconds = Annotated[float, Field(gt=0, le=LONGEST_TIME)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Hertz = Annotated[float, Field(ge=0)]
-Preset = Literal["ecg", "fetal-ecg", "ppg", "eeg-blink", "spikes"]
+Preset = Literal["ecg", "fetal-ecg", "ppg", "eeg-blink", "spikes", "auto"]
 Normalization = Literal["magnitude", "bicoherence", "gaussian"]
 
 PRESETS: Mapping[str, Mapping[str, Any]] = {
@@ -38,7 +49,12 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
         "max_delay": 0.02,
         "pause": None,
     },
+    "auto": {"components": 3},
 }
+
+_SCALE = ("band", "window", "refractory", "max_delay")
+_AUTOMATIC = (*_SCALE, "memory", "pause", "rhythm")
+"""What the preset `auto` chooses. If all of the scale is given, it has nothing to wait for."""
 
 LIVE_SETTINGS = (
     *("memory", "spectrum_rate", "filter_rate", "noise_memory"),
@@ -89,6 +105,33 @@ class Settings(BaseModel):
         3.0, description="Longest time without an event that is no pause; 0 or off for no limit."
     )
 
+    @property
+    def undecided(self) -> tuple[str, ...]:
+        """The settings that the preset `auto` has yet to choose. Till then they show defaults."""
+        if self.preset != "auto" or self.model_fields_set.issuperset(_SCALE):
+            return ()
+        return tuple(name for name in _AUTOMATIC if name not in self.model_fields_set)
+
+    def as_flags(self) -> str:
+        """Return the flags that give these settings, with what `auto` has chosen spelled out.
+
+        >>> Settings(preset="ppg", window=3, rhythm=False).as_flags()
+        '--preset ppg --window 3 --no-rhythm'
+        """
+        values, implied = self.model_dump(), parse_settings({"preset": self.preset}).model_dump()
+        if self.preset == "auto" and not self.undecided:
+            implied = parse_settings({}).model_dump(exclude=set(_SCALE)) | {"preset": "auto"}
+        else:
+            implied["preset"] = None
+        given = (name for name in values if name not in implied or values[name] != implied[name])
+        return " ".join(_as_flag(name, values[name]) for name in given)
+
+    @model_serializer(mode="wrap")
+    def _leave_out_undecided(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Or they would count as given when the dump is read again."""
+        undecided = self.undecided
+        return {name: value for name, value in dump(self).items() if name not in undecided}
+
     @field_validator("pause", mode="before")
     @classmethod
     def _turn_off(cls, value: Any) -> Any:
@@ -108,6 +151,14 @@ class Settings(BaseModel):
         if low >= high:
             raise ValueError(f"band must rise from low to high, not from {low:g} to {high:g}")
         return self
+
+
+def _as_flag(name: str, value: object) -> str:
+    spelling = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{spelling}" if value else f"--no-{spelling}"
+    parts = value if isinstance(value, tuple) else ("off" if value is None else value,)
+    return " ".join([f"--{spelling}", *(str(part).removesuffix(".0") for part in parts)])
 
 
 def parse_settings(values: Mapping[str, object]) -> Settings:

@@ -35,6 +35,8 @@ class Header(BaseModel, defer_build=True):
     position: NonNegativeInt
     next_row: NonNegativeInt
     engine: str = ""
+    asked: Settings | None = None
+    """With the preset `auto`: the settings that were given, to which `reset` returns."""
 
 
 class Snapshot(NamedTuple):

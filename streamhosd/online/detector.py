@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamhosd.arrays import Floats
+from streamhosd.events import Settled
 from streamhosd.kernels.interpolation import REACH
 from streamhosd.kernels.structs import list_of, table_of
 from streamhosd.model import storage
@@ -17,6 +18,9 @@ from streamhosd.online.outbox import Reports
 from streamhosd.online.pipeline import Pipeline, conclude
 from streamhosd.online.readout import VERDICTS, Verdict, describe, survey
 from streamhosd.online.results import ComponentModel, Output, Rows
+from streamhosd.online.scale.handover import join, tidy
+from streamhosd.online.scale.ladder import stand_in
+from streamhosd.online.scale.stretch import Stretch
 from streamhosd.online.stepping import QUIET, UNFINISHED, Job, advance_each
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
@@ -49,19 +53,25 @@ class Detector:
                 "more need a detector each (--each-channel)"
             )
         self._rate, self._channels = float(rate), int(channels)
-        self._settings = parse_settings({"preset": preset, **settings})
+        self._asked = self._settings = parse_settings({"preset": preset, **settings})
         self._allocate(is_complex=False)
 
     def _allocate(self, is_complex: bool) -> None:
         self._is_complex = is_complex
-        self._pipeline = Pipeline(self._settings, self._rate, self._channels * (1 + is_complex))
+        settings, channels = self._settings, self._channels * (1 + is_complex)
+        self._stretch = Stretch(self._rate, channels) if settings.undecided else None
+        """While it waits for a time scale, a frozen pipeline stands in, and watches the input."""
+        if self._stretch:
+            settings = stand_in(settings, self._rate, channels)
+        self._pipeline = Pipeline(settings, self._rate, channels)
+        self._pipeline.plan.frozen = self._stretch is not None
         self._plan, self._outbox = plan, _ = self._pipeline.plan, self._pipeline.outbox
         # Plain numbers, since reading a struct's field from Python is slow.
         self._decimation, self._components = plan.decimation, plan.components
         self._lag, self._trail = plan.smoothing + plan.trail, plan.trail
         self._export_rows = len(self._pipeline.overlap)
         self._alone = list_of([self._pipeline])
-        self._is_plain = not is_complex
+        self._is_plain = not (is_complex or self._stretch)
         """Whether samples can go to the kernels as they are."""
         blank = np.zeros((self._export_rows, 2 * REACH))
         self._no_rows = Rows(blank, 0, 0, self._decimation, self._components, is_complex)
@@ -80,6 +90,7 @@ class Detector:
 
     @property
     def settings(self) -> Settings:
+        """Those in force. With the preset `auto` they change once, when it has chosen."""
         return self._settings
 
     @property
@@ -89,7 +100,9 @@ class Detector:
 
     @property
     def state(self) -> Verdict:
-        return VERDICTS[survey(self._pipeline, self._dead)[0]]
+        verdict = VERDICTS[survey(self._pipeline, self._dead)[0]]
+        is_fruitless = self._stretch and self._stretch.fruitless and verdict == "learning"
+        return "no-pattern" if is_fruitless else verdict
 
     @property
     def quality(self) -> float:
@@ -114,20 +127,46 @@ class Detector:
     @property
     def frozen(self) -> bool:
         """Set this to detect with the present waveforms, filters and classes, and learn no more."""
-        return self._plan.frozen
+        return (self._stretch or self._plan).frozen
 
     @frozen.setter
     def frozen(self, value: bool) -> None:
-        self._plan.frozen = value
+        (self._stretch or self._plan).frozen = value
 
     def process(self, chunk: ArrayLike) -> Output:
         """Take the next samples, (n,) or (n, channels). NaN marks one that is missing."""
-        raw = self._as_rows(chunk)
-        self._position += len(raw)
-        return self._advance(raw, self._fed + len(raw) - self._position)
+        raw, outputs = self._as_rows(chunk), []
+        while (stretch := self._stretch) and len(raw) >= stretch.due:
+            piece, raw = raw[: stretch.due], raw[stretch.due :]
+            outputs += [self._take(piece), *self._look(last=False)]
+        return join([*outputs, self._take(raw)]) if outputs else self._take(raw)
 
     def flush(self) -> Output:
         """End the input, and settle all that was pending. Later samples count as after a gap."""
+        return join([*self._look(last=True), self._finish()])
+
+    def _take(self, raw: Floats) -> Output:
+        if self._stretch:
+            self._stretch.add(raw)
+        self._position += len(raw)
+        return self._advance(raw, self._fed + len(raw) - self._position)
+
+    def _look(self, *, last: bool) -> list[Output]:
+        """If the waiting stretch shows its time scale, start over with that, and analyse it."""
+        stretch = self._stretch
+        if not (stretch and (chosen := stretch.look(self._asked, _listen, last=last))):
+            return []
+        start, next_row = self._position - len(stretch.signal), self._next_row
+        farewell, counts = self._finish(), self._pipeline.intake.channels
+        self._settings = chosen
+        self._allocate(self._is_complex)
+        self._position, self._next_row = start, next_row
+        replay = self._take(stretch.signal)
+        for channel, before in zip(self._pipeline.intake.channels, counts, strict=True):
+            channel.bad_samples = before.bad_samples
+        return [tidy(replay, farewell)]
+
+    def _finish(self) -> Output:
         plan, pipeline = self._plan, self._pipeline
         channels: Any = pipeline.intake.channels
         health = channels[["bad_samples", "idle", "missing"]].copy()
@@ -150,22 +189,24 @@ class Detector:
 
     def tune(self, **settings: Any) -> None:
         """Change settings in mid-stream, as far as they leave the model's layout as it is."""
-        tuned = parse_settings(self._settings.model_dump() | settings)
+        present = self._settings.model_dump()
+        tuned = parse_settings(present | settings)
         fixed = [
             name
             for name in settings
-            if name not in LIVE_SETTINGS and getattr(tuned, name) != getattr(self._settings, name)
+            if name not in LIVE_SETTINGS and getattr(tuned, name) != present.get(name)
         ]
         if fixed:
             raise ValueError(
                 f"{', '.join(fixed)} cannot change in mid-stream; these can: "
                 + ", ".join(LIVE_SETTINGS)
             )
-        self._settings = tuned
+        self._asked, self._settings = parse_settings(self._asked.model_dump() | settings), tuned
         self._plan.tune(tuned)
 
     def reset(self) -> None:
-        """Forget everything, and start at position 0."""
+        """Forget everything, also what the preset `auto` chose, and start at position 0."""
+        self._settings = self._asked
         self._allocate(is_complex=False)
 
     def rewind(self) -> None:
@@ -207,8 +248,10 @@ class Detector:
             position=self._position,
             next_row=self._next_row,
             engine=saving.engine(),
+            asked=self._asked if self._asked.undecided else None,
         )
-        return storage.Snapshot(header, saving.to_arrays(self._pipeline))
+        held = self._stretch.to_arrays() if self._stretch else {}
+        return storage.Snapshot(header, saving.to_arrays(self._pipeline) | held)
 
     @classmethod
     def _from_snapshot(cls, snapshot: storage.Snapshot) -> Self:
@@ -217,6 +260,9 @@ class Detector:
         if header.is_complex:
             detector._allocate(is_complex=True)
         saving.restore(detector._pipeline, snapshot)
+        detector._asked = header.asked or header.settings
+        if detector._stretch:
+            detector._stretch.restore(snapshot.arrays)
         detector.frozen, detector._fed = header.frozen, header.fed
         detector._position, detector._next_row = header.position, header.next_row
         if detector._pipeline.restarting:  # So that its state and filters can be read at once.
@@ -322,6 +368,11 @@ def process_many(detectors: Sequence[Detector], chunks: Sequence[Any]) -> dict[i
 def _extend(reports: Reports, more: Reports) -> None:
     for rows, later in zip(reports, more, strict=True):
         rows.extend(later)
+
+
+def _listen(signal: Floats, rate: float, settings: Settings) -> tuple[Settled, ...]:
+    trial = Detector(rate, signal.shape[1], **settings.model_dump())
+    return trial.process(signal).settled + trial.flush().settled
 
 
 def _is_a(value: object, kind: type) -> bool:
