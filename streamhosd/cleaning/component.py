@@ -53,7 +53,7 @@ class Component:
         shape = removal.courses[self.layout.lead - lead :]
         shape = shape * self._fade(np.arange(len(shape)), len(shape) - 1)[:, None]
         shape = np.pad(shape, ((1, 2), (0, 0)))
-        courses = np.zeros((stop - start, shape.shape[1]))
+        courses = self.gate(start, stop, lead)[:, None] * removal.levels
         for position, amplitude in self.prompt:
             first = math.ceil(position) - lead
             low, high = max(first, start), min(first + len(shape) - 3, stop)

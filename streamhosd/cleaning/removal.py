@@ -39,6 +39,8 @@ class Removal(NamedTuple):
     limits: Floats
     courses: Floats
     """(length, directions): the waveform of an event of amplitude 1."""
+    levels: Floats
+    """(directions,): the baseline on which the waveforms stand, once a high-pass has shifted it."""
     precision: Floats
     """(channels, channels): the inverse covariance. Zero for channels that were constant."""
 
@@ -63,6 +65,7 @@ def fit(average: Average) -> Removal | None:
     regression = (mean @ directions.T).T @ mean @ precision
     unmixing = np.linalg.lstsq(regression @ patterns.T, regression)[0]
     courses = mean @ unmixing.T
+    levels = np.median(courses, axis=0)
 
     sizes = np.sum((patterns * _scale(average.products)) ** 2, axis=1)
     taken = sizes * np.sum(unmixing @ average.products * unmixing, axis=1)
@@ -73,7 +76,8 @@ def fit(average: Average) -> Removal | None:
         patterns=patterns,
         gains=np.interp(shares, _SHARES, (0.0, 1.0)),
         limits=_HEADROOM * np.abs(courses).max(axis=0),
-        courses=_shrink(_separate(courses, average.overlaps / energy), noise @ unmixing.T),
+        courses=_shrink(_separate(courses - levels, average), noise @ unmixing.T),
+        levels=levels,
         precision=precision,
     )
 
@@ -103,16 +107,15 @@ def _scale(products: Floats) -> Floats:
     return scale
 
 
-def _separate(courses: Floats, overlaps: Floats) -> Floats:
+def _separate(courses: Floats, average: Average) -> Floats:
     """Take the neighbouring events out of a mean, by least squares."""
-    if not overlaps.any():
+    if not average.overlaps.any():
         return courses
-    column = overlaps.copy()
-    # Weights and forgetting can leave the counts indefinite; their spectrum tells by how much.
-    lowest = 1 + 2 * np.fft.rfft(column, 4 * len(column)).real.min()
-    column[0] = 1 + max(0.0, _OVERLAP_RIDGE - lowest)
+    # An even rhythm leaves the system singular, and the counts are off by an event at each end.
+    column = average.overlaps / average.energies.sum() / (1 + _OVERLAP_RIDGE + 2 / average.count)
+    column[0] = 1
     alone: Floats = solve_toeplitz(column, courses)
-    return alone
+    return alone if np.linalg.norm(alone) < 2 * np.linalg.norm(courses) else courses
 
 
 def _shrink(courses: Floats, noise: Floats) -> Floats:
