@@ -62,6 +62,10 @@ class Description(NamedTuple):
         return next((type for type, labels in _PLACES.items() if labels.fullmatch(self.label)), "")
 
     @property
+    def is_trigger(self) -> bool:
+        return _purpose(self) == "trigger"
+
+    @property
     def is_electrode(self) -> bool:
         named = self.type_by_label or _ELECTRODE.search(f"{self.label} {self.type}")
         return self.is_in_volts or bool(named)

@@ -1,7 +1,8 @@
 """What the reader of a format is given, and what it hands back."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from streamhosd.arrays import Floats, Signal
 
@@ -62,6 +63,9 @@ class Contents(NamedTuple):
     annotations: Callable[[], Iterable[Annotation]] = tuple
     remarks: Callable[[], Iterable[tuple[int, str]]] = tuple
     """Annotations that belong to a row, and so get that row's time."""
+    start: datetime | None = None
+    original: Any = None
+    """The reading library's own description, from which a writer of that format keeps the rest."""
 
 
 def rows_per_block(values_per_row: int) -> int:

@@ -70,6 +70,15 @@ class GapFiller:
             rows[here], times[here] = stretch.first_row + within, stretch.times[within]
         return rows, times
 
+    def rows_within(self, start: int, stop: int) -> tuple[Integers, Floats]:
+        """The place and the time of each of the file's rows from `start` to before `stop`."""
+        parts = [
+            (each, slice(*np.searchsorted(each.places, [start, stop]))) for each in self._stretches
+        ]
+        places = [np.empty(0, np.int64), *(each.places[part] for each, part in parts)]
+        times = [np.empty(0), *(each.times[part] for each, part in parts)]
+        return np.concatenate(places), np.concatenate(times)
+
     def time_of(self, place: float) -> float:
         """The time at any place, also between rows or in a gap: it counts from the nearest row."""
         nearest, time = math.inf, 0.0

@@ -109,6 +109,8 @@ class Recording:
     kinds: tuple[str, ...]
     length: int
     """Samples; an estimate for text and for a damaged file."""
+    contents: Contents
+    """Every channel at its own rate."""
 
     def __init__(
         self,
@@ -137,7 +139,7 @@ class Recording:
         self.kinds = tuple(channel.kind for channel in chosen)
         fastest = max(chosen, key=lambda channel: channel.rate or 0)
         self.length = fastest.length
-        self._contents, self._warn = contents, hints.warn
+        self.contents, self._warn = contents, hints.warn
         measured = None
         if contents.stamped:
             measured = measure_rate(first_stamps(at_one_rate(contents, self.indices)))
@@ -149,7 +151,7 @@ class Recording:
     def blocks(self) -> Iterator[Block]:
         """Read from the start, in blocks whose size does not depend on the file's."""
         with _naming(self.path):
-            rows = at_one_rate(self._contents, self.indices)
+            rows = at_one_rate(self.contents, self.indices)
             if self._rates.clock is None:
                 yield from count_time(rows, self.rate)
             else:
@@ -169,9 +171,9 @@ class Recording:
         with _naming(self.path):
             found = [
                 Annotation(onset * stretch, duration * stretch, text)
-                for onset, duration, text in self._contents.annotations()
+                for onset, duration, text in self.contents.annotations()
             ]
-            remarks = list(self._contents.remarks())[::-1]
+            remarks = list(self.contents.remarks())[::-1]
         first = 0
         for block in self.blocks() if remarks else ():
             while remarks and remarks[-1][0] < first + len(block.times):

@@ -1,6 +1,6 @@
 """Channels of different rates as one signal, at the rate of the fastest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -10,8 +10,13 @@ from streamhosd.recordings.contents import Contents, Rows, rows_per_block
 _REACH = 8  # Samples on each side. The error is under 0.5% up to 70% of the Nyquist frequency.
 
 
-def at_one_rate(contents: Contents, indices: Sequence[int]) -> Iterator[Rows]:
-    """Read the channels at `indices`. The fastest keep their samples and give the stamps."""
+def at_one_rate(
+    contents: Contents, indices: Sequence[int], stepwise: Collection[int] = ()
+) -> Iterator[Rows]:
+    """Read the channels at `indices`. The fastest keep their samples and give the stamps.
+
+    Slower ones are interpolated, or repeat their values if they are among `stepwise`.
+    """
     places: dict[float, list[int]] = {}
     for place, index in enumerate(indices):
         places.setdefault(contents.channels[index].rate or 0, []).append(place)
@@ -20,7 +25,11 @@ def at_one_rate(contents: Contents, indices: Sequence[int]) -> Iterator[Rows]:
     if len(rows) == 1:
         yield from rows[fastest]
         return
-    slower = {rate: _Interpolator(rows[rate], len(places[rate])) for rate in rows if rate < fastest}
+    slower = {
+        rate: _Interpolator(rows[rate], [indices[at] not in stepwise for at in group])
+        for rate, group in places.items()
+        if rate < fastest
+    }
     done, step = 0, rows_per_block(len(indices))
     for samples, stamps in rows[fastest]:
         for start in range(0, len(samples), step):
@@ -37,9 +46,9 @@ def at_one_rate(contents: Contents, indices: Sequence[int]) -> Iterator[Rows]:
 class _Interpolator:
     """Reads channels between their samples, through a windowed sinc, which delays nothing."""
 
-    def __init__(self, rows: Iterator[Rows], channels: int) -> None:
-        self._rows = rows
-        self._held: Floats = np.empty((0, channels))
+    def __init__(self, rows: Iterator[Rows], smooth: Sequence[bool]) -> None:
+        self._rows, self._smooth = rows, np.array(smooth)
+        self._held: Floats = np.empty((0, len(smooth)))
         self._first = 0
 
     def at(self, positions: Floats) -> Floats:
@@ -61,7 +70,7 @@ class _Interpolator:
             values /= total  # So that an offset leaves no ripple.
         # A missing sample is not to spread over the whole reach.
         latest = held.take(below, axis=0, mode="clip")
-        values = np.where(np.isfinite(values) & (fractions > 0), values, latest)
+        values = np.where(np.isfinite(values) & (fractions > 0) & self._smooth, values, latest)
         values[below >= len(held)] = np.nan
         return values
 

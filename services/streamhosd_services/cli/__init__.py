@@ -22,6 +22,7 @@ COMMANDS = {
     "info": "Show how a recording is read: its rate, channels and gaps.",
     "detect": "Run the live detector over recordings.",
     "decompose": "Split a whole recording into its recurring waveforms.",
+    "clean": "Write a recording without the waveforms that recur in it.",
     "serve": "Detect on live streams and publish the results.",
     "play": "Replay a recording as a live LSL or ZeroMQ stream.",
     "streams": "List the LSL streams in reach.",

@@ -26,6 +26,21 @@ def _split(_context: click.Context, _option: click.Parameter, text: str | None) 
     return None if text is None else [name.strip() for name in text.split(",")]
 
 
+def _components(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    if text in (None, "all", "none"):
+        return [] if text == "none" else None
+    try:
+        return [int(word) for word in str(text).split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not all, none, or a list such as 0,2.") from None
+
+
+remove_option = click.option(
+    "--remove",
+    metavar="LIST",
+    callback=_components,
+    help="The components to take out, from 0, separated by commas.  [default: all]",
+)
 channels_option = click.option(
     "--channels",
     metavar="LIST",

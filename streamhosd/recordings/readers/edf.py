@@ -5,7 +5,9 @@ records of an interrupted file begin, so it is handed the header with a few reco
 """
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -43,14 +45,14 @@ def read_edf(path: Path, hints: Hints) -> Contents:
     if records.declared not in (records.count, -1):
         hints.warn(f"the header promises {records.declared} records, the file has {records.count}")
 
-    def decode(data: bytes) -> Sequence[Any]:
+    def decode(data: bytes) -> Any:
         parse = edfio.read_bdf if records.sample_size == 3 else edfio.read_edf
-        return parse(records.as_file(data), header_encoding="latin-1").signals
+        return parse(records.as_file(data), header_encoding="latin-1")
 
     def read(indices: Sequence[int]) -> Iterator[Rows]:
         for data in records.batches(rows_per_block(records.size // records.sample_size)):
             with refusing_damaged(_KIND):
-                signals = decode(data)
+                signals = decode(data).signals
                 samples = np.column_stack([signals[index].data for index in indices])
                 rate = signals[indices[0]].sampling_frequency
                 stamps = records.stamps(data, len(samples), rate) if records.interrupted else None
@@ -61,6 +63,7 @@ def read_edf(path: Path, hints: Hints) -> Contents:
                 yield samples, stamps
 
     with refusing_damaged(_KIND):
+        header = decode(next(records.batches(1)))
         channels = [
             Channel(
                 signal.label,
@@ -68,9 +71,24 @@ def read_edf(path: Path, hints: Hints) -> Contents:
                 float(signal.sampling_frequency),
                 signal.samples_per_data_record * records.count,
             )
-            for signal in decode(next(records.batches(1)))
+            for signal in header.signals
         ]
-    return Contents(channels, read, stamped=records.interrupted, annotations=records.annotations)
+    return Contents(
+        channels,
+        read,
+        stamped=records.interrupted,
+        annotations=records.annotations,
+        start=_start_of(header),
+        original=header,
+    )
+
+
+def _start_of(header: Any) -> datetime | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of two dates that differ.
+            return datetime.combine(header.startdate, header.starttime)
+    except (ValueError, IndexError, OverflowError):  # It is anonymized, or garbled.
+        return None
 
 
 class _Records:

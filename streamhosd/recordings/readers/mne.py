@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,8 @@ def read_raw(raw: Any, hints: Hints, kind: str = "an MNE Raw") -> Contents:
             onset = float(each["onset"] - raw.first_time)
             yield Annotation(onset, float(each["duration"]), str(each["description"]))
 
-    return Contents(channels, read, annotations=annotations)
+    start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
+    return Contents(channels, read, annotations=annotations, start=start, original=raw)
 
 
 def companions(path: Path) -> list[Path]:

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from streamhosd.recordings.contents import Channel, Contents, Hints, Rows, Warn, rows_per_block
+from streamhosd.recordings.contents import (
+    Annotation,
+    Channel,
+    Contents,
+    Hints,
+    Rows,
+    Warn,
+    rows_per_block,
+)
 from streamhosd.recordings.damage import refusing_damaged
 from streamhosd.recordings.limits import check_channels
 from streamhosd.recordings.readers.variables import read_variables
@@ -53,7 +61,11 @@ def read_npz(path: Path, hints: Hints) -> Contents:
                 variables[name] = array.astype(str) if array.dtype.kind == "S" else array
             except ValueError as error:
                 hints.warn(f"{name!r} is left out: {error}")
-    return read_variables(variables, "an NPZ file", hints)
+    contents = read_variables(variables, "an NPZ file", hints)
+    notes = variables.get("annotations", np.empty(0))
+    if notes.dtype.names != Annotation._fields:
+        return contents
+    return contents._replace(annotations=lambda: map(Annotation._make, notes.ravel().tolist()))
 
 
 def _map(path: Path, warn: Warn) -> NDArray[Any]:
