@@ -66,14 +66,13 @@ def throughput(cases):
 
 
 def _beside_sleepecg(runs, cases, rounds):
-    """The quickest round of each case counts."""
+    """The median of the rounds counts."""
     runs = {**runs, "sleepecg": PEERS["sleepecg"]}
-    times = seconds(runs.values(), cases, rounds)
-    quickest, by_round = times.min(axis=0).sum(axis=0), times.sum(axis=1)
-    duration, ratios = sum(case.duration for case in cases), by_round[:, -1:] / by_round
+    times = seconds(runs.values(), cases, rounds).sum(axis=1)
+    duration, ratios = sum(case.duration for case in cases), times[:, -1:] / times
     return [
-        [name, f"{duration / taken:,.0f}", quickest[-1] / taken, _spread(each)]
-        for name, taken, each in zip(runs, quickest, ratios.T, strict=True)
+        [name, f"{duration / np.median(taken):,.0f}", np.median(each), _spread(each)]
+        for name, taken, each in zip(runs, times.T, ratios.T, strict=True)
     ]
 
 

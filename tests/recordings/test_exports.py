@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from streamhosd.recordings import open_recording
+from streamhosd.scoring import score
+from streamhosd_services.cli import main
 from tests.recordings import exports
 
 
@@ -37,10 +39,15 @@ def test_labels_and_units_are_found_wherever_they_stand(tmp_path, layout, label,
     assert (recording.labels, recording.units) == ((label,), (unit,))
 
 
-def test_the_exports_of_a_real_ecg_open_alike(data):
-    folder = data / "formats/exports"
+@pytest.mark.slow
+def test_the_exports_of_a_real_ecg_open_alike_and_give_its_beats(data, tmp_path):
+    folder, out = data / "formats/exports", tmp_path / "events.csv"
+    beats = np.loadtxt(folder / "beats.txt")
     for line in (folder / "rates.tsv").read_text().splitlines():
         name, rate = line.split()
         recording = open_recording(folder / name, warn=pytest.fail)
         assert recording.rate == pytest.approx(float(rate), rel=0.005), name
         assert recording.read().shape == (40 * int(rate), 1), name
+        assert main(["detect", str(folder / name), "--preset", "ecg", "--out", str(out)]) == 0
+        times = np.genfromtxt(out, delimiter=",", names=True)["time"]
+        assert score(times, beats, tolerance=0.05).f1 > 0.99, name
