@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -117,6 +117,12 @@ def pack(body: Mapping[str, object]) -> bytes:
     # The default buffer of 256 kB would be allocated anew for each message.
     frame: bytes = msgpack.packb(body, default=_pack_numpy, buf_size=1024)
     return frame
+
+
+def packer() -> Callable[[Mapping[str, object]], bytes]:
+    """Return a quicker `pack`, for one thread."""
+    packs: Callable[[Mapping[str, object]], bytes] = msgpack.Packer(default=_pack_numpy).pack
+    return packs
 
 
 def unpack(frame: bytes) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 import uuid
 from itertools import zip_longest
 
+import numpy as np
+
 from streamhosd_services.lsl import load_pylsl
 from tests.live import wait_until
 
@@ -37,3 +39,14 @@ def inlet(name):
     opened = pylsl.StreamInlet(info, recover=False, as_numpy=True)
     opened.open_stream(timeout=30)
     return opened
+
+
+def pull(source, count):
+    parts = []
+
+    def has_all():
+        parts.append(source.pull_chunk(timeout=0.2, max_samples=count))
+        return sum(len(stamps) for _, stamps in parts) >= count
+
+    wait_until(has_all)
+    return (np.concatenate(each) for each in zip(*parts, strict=True))

@@ -56,7 +56,7 @@ class Timeline:
         """Rows to process, or a number of NaN rows. The caller empties it."""
         self.ledger = Ledger(first_sample, 1 / rate)
         self._rate = rate
-        self._longest_fill = longest_fill
+        self.longest_fill = longest_fill
         self._faults = faults
         self._notices = notices
         self._keeper = Timekeeper(rate, live=True, first_row=first_sample)
@@ -72,6 +72,11 @@ class Timeline:
     @property
     def measured_rate(self) -> float:
         return 1 / self._stretch.period
+
+    @property
+    def next_sample(self) -> int:
+        """Index of the next sample, counting those that are still in doubt."""
+        return self.ledger.sample + sum(lost + len(rows) for _, lost, rows in self._waiting)
 
     def push(self, chunk: Chunk) -> None:
         """Take a chunk in; whatever is no longer in doubt goes to `ready`."""
@@ -195,12 +200,12 @@ class Timeline:
         self._faults.gaps += 1
         self._faults.lost_samples += missing
         self._notices.tell(f"a gap of {missing * period:.3f} s: {missing} samples lost", "gap")
-        if missing > self._longest_fill:
-            self.ledger.skip(self._longest_fill, missing)
+        if missing > self.longest_fill:
+            self.ledger.skip(self.longest_fill, missing)
         else:
             self.ledger.begin(time - missing * period, period)
             self.ledger.extend(missing)
-        self.ready.append(min(missing, self._longest_fill))
+        self.ready.append(min(missing, self.longest_fill))
 
     def _jump(self, text: str, fill: bool) -> None:
         """Where the signal too may have broken off, filling keeps the join from being an event."""
@@ -209,9 +214,9 @@ class Timeline:
         ledger = self.ledger
         if fill:
             time, period = ledger.next_time, self._stretch.period
-            ledger.skip(self._longest_fill, 0)
+            ledger.skip(self.longest_fill, 0)
             ledger.begin(time, period)
-            self.ready.append(self._longest_fill)
+            self.ready.append(self.longest_fill)
         ledger.jumped_at = ledger.position
 
     def _count_duplicates(self, count: int) -> None:

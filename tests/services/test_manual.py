@@ -23,6 +23,7 @@ TYPES = {
     "number": lambda value: type(value) is float,
     "text": lambda value: type(value) is str,
     "boolean": lambda value: type(value) is bool,
+    "map": lambda value: type(value) is dict,
     "array": lambda value: value.dtype.str == "<f4",
     "list of text": lambda value: all(type(each) is str for each in value),
     "list of integers": lambda value: all(type(each) is int for each in value),
@@ -44,13 +45,14 @@ def examples(language, page=PROTOCOL):
 def assert_fits(body, documented):
     assert body.keys() == documented.keys()
     for key, kind in documented.items():
-        assert TYPES[kind](body[key]), key
+        plain = kind.removesuffix(" or nil")
+        assert (body[key] is None and plain != kind) or TYPES[plain](body[key]), key
 
 
 def test_every_published_key_is_documented_with_its_type():
-    with serving() as service:
+    with serving(defaults={"clean": True}) as service:
         listener = service.listen(wire.PUBLISHED_KINDS)
-        service.send(messages(SIGNAL))
+        service.send(messages(SIGNAL.astype("f4")))
         listener.end_of(len(SIGNAL))
         reply = control("status", service.control)
     common = table("Every message")

@@ -54,7 +54,7 @@ def command(
       freeze   go on detecting, but stop learning
       resume   learn again
       reset    forget what was learned
-      set      change settings, as in: set threshold=6 refractory=0.25
+      set      change settings, as in: set threshold=6 pause=2 remove=0,2
       save     write checkpoints now
     """
     from streamhosd.client import control
@@ -67,7 +67,7 @@ def command(
     if as_json:
         click.echo(json.dumps(reply))
         return
-    header = ("stream", "state", "per_minute", "lag", *_COUNTERS, "notice")
+    header = ("stream", "state", "per_minute", "lag", *_COUNTERS, "quality", "episodes", "notice")
     echo_table(header, map(_row, reply["streams"]))
     if notice := reply["service"]["notice"]:
         log.info("the service's latest notice: %s", notice)
@@ -91,5 +91,7 @@ def _row(status: dict[str, Any]) -> list[object]:
         f"{60 * status['event_rate']:.1f}",
         f"{status['lag']:.3f}",
         *(status[key] for key in _COUNTERS),
+        f"{status['quality']:.2f}" if "quality" in status else "",  # An older service has neither.
+        ",".join(sorted({episode["kind"] for episode in status.get("episodes", ())})),
         status["notice"],
     ]

@@ -24,7 +24,12 @@ _COUNT = click.IntRange(min=1)
 @click.option("--check", is_flag=True, help="Check the configuration, and exit.")
 @channels_option
 @each_channel_option
-@click.option("--lsl-out", is_flag=True, help="Also send markers and components over LSL.")
+@click.option("--clean", is_flag=True, help="Also publish each stream without its components.")
+@click.option("--remove", multiple=True, metavar="K,...", help="Only these.  [default: all]")
+@click.option(
+    "--clean-delay", type=click.FloatRange(min=0), metavar="S", help="0 needs several channels."
+)
+@click.option("--lsl-out", is_flag=True, help="Also send markers and signals over LSL.")
 @click.option("--lsl-local", is_flag=True, help="Keep LSL traffic on this machine.")
 @click.option("--event-log", type=_PATH, metavar="FILE", help="Append events: .csv, or JSON lines.")
 @click.option("--event-log-size", metavar="SIZE", help="Keep only the latest, such as 500MB.")
@@ -32,7 +37,10 @@ _COUNT = click.IntRange(min=1)
 @click.option("--checkpoint-every", type=Positive(), metavar="S", help="How often.  [default: 30]")
 @click.option("--control", metavar="ENDPOINT", help="Take commands, as on tcp://127.0.0.1:5558.")
 @click.option("--metrics", metavar="[HOST:]PORT", help="Serve /metrics, /live and /ready.")
-@click.option("--threads", type=_COUNT, metavar="N", help="For detectors.  [default: all cores]")
+@click.option("--workers", type=_COUNT, metavar="N", help="Share streams among N processes.")
+@click.option(
+    "--threads", type=_COUNT, metavar="N", help="Per worker.  [default: all cores in all]"
+)
 @click.option("--max-streams", type=_COUNT, metavar="N", help="Refuse more.  [default: 2048]")
 @click.option(
     "--retire-after", type=Positive(), metavar="S", help="Drop a silent stream.  [default: 600]"
@@ -41,12 +49,11 @@ _COUNT = click.IntRange(min=1)
 def command(
     file: Path | None,
     check: bool,
-    channels: list[str] | None,
-    each_channel: bool,
+    remove: tuple[str, ...],
     settings: dict[str, Any],
     **flags: Any,
 ) -> None:
-    """Detect on live streams, and publish events, signals, models and status on ZeroMQ.
+    """Detect on live streams, and publish events, episodes, signals, models and status on ZeroMQ.
 
     \b
     SOURCE is one of:
@@ -56,7 +63,10 @@ def command(
     """
     from streamhosd_services.server.config import load_config, parse_config
 
-    per_stream = settings | _given({"channels": channels, "each_channel": each_channel})
+    per_stream = {
+        key: flags.pop(key) for key in ("channels", "each_channel", "clean", "clean_delay")
+    }
+    per_stream = settings | _given(per_stream | {"remove": ",".join(remove) if remove else None})
     values = _given(flags) | {"defaults": per_stream}
     config = parse_config(values) if file is None else load_config(file, values)
     if check:
@@ -70,4 +80,5 @@ def command(
 
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value not in (None, False, ())}
+    absent = (None, False, ())  # By identity, since 0 is given and equals False.
+    return {name: value for name, value in flags.items() if not any(value is a for a in absent)}

@@ -11,29 +11,35 @@ from pathlib import Path
 
 import numpy as np
 
+from streamhosd.cleaning import Cleaner
 from streamhosd.online.detector import Detector
 from streamhosd_services.disks import unless_disk_is_full
 from streamhosd_services.notices import Notices
+from streamhosd_services.server.track import Processor, detector_of
 
 log = logging.getLogger(__name__)
 
 _WRITERS = 4
 
 
+def prepare_folder(folder: Path) -> None:
+    """Call this once for a service, while none of its workers is writing."""
+    if folder.is_file():
+        raise ValueError(f"{folder} is a file, and --state needs a folder")
+    try:
+        with unless_disk_is_full():
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write checkpoints in {folder}: {error.strerror}") from None
+    for unfinished in filter(_is_unfinished_checkpoint, folder.glob(".*.partial")):
+        unfinished.unlink(missing_ok=True)
+
+
 class Checkpoints:
     """Writes in the background, so that a slow disk delays no event."""
 
     def __init__(self, folder: Path, notices: Notices) -> None:
-        if folder.is_file():
-            raise ValueError(f"{folder} is a file, and --state needs a folder")
-        try:
-            with unless_disk_is_full():
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise ValueError(f"cannot write checkpoints in {folder}: {error.strerror}") from None
-        for unfinished in filter(_is_unfinished_checkpoint, folder.glob(".*.partial")):
-            unfinished.unlink(missing_ok=True)
         self._folder = folder
         self._notices = notices
         self._writers = ThreadPoolExecutor(_WRITERS, "checkpoint")
@@ -47,21 +53,27 @@ class Checkpoints:
         digest = hashlib.sha256(stream.encode()).hexdigest()[:12]
         return self._folder / f"{readable}-{digest}.npz"
 
-    def restore(self, stream: str, fresh: Detector, is_complex: bool, notices: Notices) -> Detector:
+    def restore(
+        self, stream: str, fresh: Processor, is_complex: bool, notices: Notices
+    ) -> Processor:
         """Return the stream's saved detector if it can stand in for `fresh`, or else `fresh`."""
         if stream in self._writing:
             self._writing.pop(stream).result()
         path = self.path(stream)
         try:
-            saved = Detector.load(path)
-            _adapt(saved, fresh, is_complex)
+            saved = type(fresh).load(path)
+            _adapt(detector_of(saved), detector_of(fresh), is_complex)
         except FileNotFoundError:
             return fresh
         except (ValueError, OSError) as error:
             notices.tell(f"learning anew, since {error}; {self._set_aside(stream)}")
             return fresh
         saved.rewind()
-        log.info("%s: resumed from %s%s", stream, path, ", frozen" if saved.frozen else "")
+        if isinstance(saved, Cleaner) and isinstance(fresh, Cleaner):
+            if saved.delay_samples != fresh.delay_samples:
+                saved = Cleaner.around(saved.detector, delay=fresh.delay)
+            saved.remove = fresh.remove
+        log.info("%s: resumed from %s%s", stream, path, ", frozen" * detector_of(saved).frozen)
         return saved
 
     def shape_of(self, stream: str) -> tuple[float, int] | None:
@@ -78,7 +90,7 @@ class Checkpoints:
         self._writing = {name: job for name, job in self._writing.items() if not job.done()}
         return len(self._writing) >= 2 * _WRITERS
 
-    def save(self, stream: str, detector: Detector) -> None:
+    def save(self, stream: str, detector: Processor) -> None:
         """Begin to write `detector`, which the caller must leave alone until `finish`."""
         earlier = self._writing.get(stream)
         self._writing[stream] = self._writers.submit(self._write, stream, detector, earlier)
@@ -92,7 +104,7 @@ class Checkpoints:
     def close(self) -> None:
         self._writers.shutdown()
 
-    def _write(self, stream: str, detector: Detector, earlier: Future[bool] | None) -> bool:
+    def _write(self, stream: str, detector: Processor, earlier: Future[bool] | None) -> bool:
         if earlier is not None:
             wait([earlier])
         if stream in self._not_ours:
@@ -134,7 +146,9 @@ def _adapt(saved: Detector, fresh: Detector, is_complex: bool) -> None:
         )
     if np.iscomplexobj(saved.model()[0].waveform) != is_complex:
         raise ValueError(f"the checkpoint is not for {'complex' if is_complex else 'real'} samples")
+    is_open = bool(fresh.settings.undecided)
     try:
-        saved.tune(**fresh.settings.model_dump())
+        # A preset counts by its values, so the flags that `auto` has chosen fit its checkpoint.
+        saved.tune(**fresh.settings.model_dump(exclude=None if is_open else {"preset"}))
     except ValueError as error:
         raise ValueError(f"the checkpoint has other settings ({error})") from None

@@ -1,9 +1,12 @@
 """What falls due with time: status, models, checkpoints, and noticing silence."""
 
+import heapq
 import logging
+import math
 import time
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
+from itertools import count
+from weakref import ref
 
 from streamhosd_services.server.checkpoints import Checkpoints
 from streamhosd_services.server.config import Config
@@ -14,11 +17,13 @@ from streamhosd_services.server.reporter import Reporter
 log = logging.getLogger(__name__)
 
 STATUS_SECONDS = 0.7
+TICK_SECONDS = 0.1
 _MODEL_SECONDS = 2.0
 
 
-@dataclass
+@dataclass(slots=True)
 class _Due:
+    feed: ref[Feed]
     checkpoint: float
     status: float = 0.0
     model: float = 0.0
@@ -26,7 +31,7 @@ class _Due:
 
 
 class Chores:
-    """Visits the streams in rounds that can be interrupted, so that samples never wait for long."""
+    """Visits each stream when something is due, and stops in time, so samples never wait long."""
 
     def __init__(
         self, config: Config, hub: Hub, reporter: Reporter, checkpoints: Checkpoints | None
@@ -35,43 +40,61 @@ class Chores:
         self._hub = hub
         self._reporter = reporter
         self._checkpoints = checkpoints
-        self._due: WeakKeyDictionary[Feed, _Due] = WeakKeyDictionary()
-        self.unvisited: list[Feed] = []
+        self._agenda: list[tuple[float, int, _Due]] = []
+        self._order = count()
 
-    def begin_round(self) -> None:
-        self.unvisited = self.unvisited or list(self._hub.feeds.values())
+    def work_for(self, seconds: float) -> bool:
+        """Return whether more is due."""
+        hub, agenda, began = self._hub, self._agenda, time.perf_counter()
+        every = self._config.checkpoint_every if self._checkpoints else math.inf
+        while hub.newcomers:
+            self._plan(began, _Due(ref(hub.newcomers.pop()), began + every))
+        while agenda and agenda[0][0] <= began:
+            if (now := time.perf_counter()) > began + seconds:
+                return True
+            due = heapq.heappop(agenda)[2]
+            feed = due.feed()
+            if feed and hub.feeds.get(feed.name) is feed:
+                patience = self._visit(feed, due, now)
+                next_visit = min(due.status, due.checkpoint, now + patience)
+                self._plan(max(next_visit, now + TICK_SECONDS / 2), due)
+        return False
 
-    def work_until(self, deadline: float) -> None:
-        while self.unvisited and (now := time.perf_counter()) < deadline:
-            feed = self.unvisited.pop()
-            if self._hub.feeds.get(feed.name) is feed:
-                self._visit(feed, now)
+    def _plan(self, moment: float, due: _Due) -> None:
+        heapq.heappush(self._agenda, (moment, next(self._order), due))
 
-    def _visit(self, feed: Feed, now: float) -> None:
-        hub, patience = self._hub, self._config.retire_after
-        if not feed.is_lost and feed.is_silent(hub.awake):
-            hub.lose(feed, is_final=False)
-            return
-        if feed.is_lost and hub.awake - feed.heard > patience:
-            log.info("%s: retired after %g s without samples", feed.name, patience)
+    def _visit(self, feed: Feed, due: _Due, now: float) -> float:
+        """Return for how much longer the stream may be silent before something must be done."""
+        hub = self._hub
+        allowed = self._config.retire_after if feed.is_lost else feed.longest_silence
+        patience = allowed - (hub.awake - feed.heard)
+        if patience < 0 and feed.is_lost:
+            log.info("%s: retired after %g s without samples", feed.name, allowed)
             hub.retire(feed)
-            return
-        due = self._due.get(feed)
-        if due is None:
-            due = self._due[feed] = _Due(checkpoint=now + self._config.checkpoint_every)
+        elif patience < 0:
+            hub.lose(feed, is_final=False)
+        else:
+            self._report(feed, due, now)
+            if now >= due.checkpoint:
+                self._save(feed, due, now)
+        return patience
+
+    def _report(self, feed: Feed, due: _Due, now: float) -> None:
         if now >= due.status:
             due.status = now + STATUS_SECONDS
-            self._reporter.statuses(feed)
-            feed.forget_the_past()
+            feed.take_stock()
+            self._reporter.statuses(feed, feed.tracks)
         if now >= due.model and not feed.is_lost:
             due.model = now + _MODEL_SECONDS
             for track in feed.tracks:
                 self._reporter.model(track)
-        if self._checkpoints and now >= due.checkpoint:
-            while due.saved_tracks < len(feed.tracks):
-                if self._checkpoints.is_busy:
-                    return
-                track = feed.tracks[due.saved_tracks]
-                self._checkpoints.save(track.name, track.detector.copy())
-                due.saved_tracks += 1
-            due.checkpoint, due.saved_tracks = now + self._config.checkpoint_every, 0
+
+    def _save(self, feed: Feed, due: _Due, now: float) -> None:
+        assert self._checkpoints is not None
+        while due.saved_tracks < len(feed.tracks):
+            if self._checkpoints.is_busy:
+                return
+            track = feed.tracks[due.saved_tracks]
+            self._checkpoints.save(track.name, track.processor.copy())
+            due.saved_tracks += 1
+        due.checkpoint, due.saved_tracks = now + self._config.checkpoint_every, 0

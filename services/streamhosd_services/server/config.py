@@ -26,7 +26,14 @@ from streamhosd.sockets import split_endpoint
 from streamhosd_services.server.toml_text import line_of, parse_toml, read_text
 from streamhosd_services.sources import check_source
 
-_STREAM_KEYS = ("channels", "each_channel", *Settings.model_fields)
+_STREAM_KEYS = (
+    "channels",
+    "each_channel",
+    "clean",
+    "remove",
+    "clean_delay",
+    *Settings.model_fields,
+)
 _PATH_KEYS = ("state", "event_log", "key", "server_key", "allow")
 _ANY_INPUT = "lsl:name=any"  # For the lines above the real ones.
 
@@ -64,6 +71,9 @@ class StreamOptions(NamedTuple):
     settings: Settings
     channels: list[str | int] | None
     each_channel: bool
+    clean: bool
+    remove: list[int] | None
+    clean_delay: float | None
 
 
 class Config(BaseModel):
@@ -85,6 +95,7 @@ class Config(BaseModel):
     server_key: Path | None = None
     allow: Annotated[list[Path], BeforeValidator(_as_list)] = []
     insecure: StrictBool = False
+    workers: Annotated[StrictInt, Field(ge=1, le=60)] = 1
     threads: Annotated[StrictInt, Field(ge=1, le=1024)] | None = None
     max_streams: Annotated[StrictInt, Field(ge=1)] = 2048
     retire_after: Annotated[float, Field(gt=0)] = 600.0
@@ -123,7 +134,24 @@ def parse_config(values: Mapping[str, Any]) -> Config:
             _stream_options(config.defaults | table)
         except ValueError as error:
             raise ValueError(f"[{title}] {error}") from None
+    given = [config.defaults, *config.streams.values()]
+    for key in ("remove", "clean_delay"):
+        if any(key in table for table in given) and not any("clean" in table for table in given):
+            raise ValueError(f"{key} needs clean (--clean)")
     return config
+
+
+def parse_remove(value: object) -> list[int] | None:
+    """Return the components in a list, a number or a text such as `0,2` or `none`; None for all."""
+    if value is None or value == "all":
+        return None
+    listed: Any = value if isinstance(value, list | tuple) else [value]
+    with suppress(ValueError, TypeError, OverflowError):
+        if isinstance(value, str):
+            return [] if value in ("none", "") else [int(each) for each in value.split(",")]
+        if all(type(each) in (int, float) and each == int(each) for each in listed):
+            return [int(each) for each in listed]
+    raise ValueError(f"remove must be components such as 0,2, or all, or none, not {value!r}")
 
 
 def load_config(path: Path | str, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -197,6 +225,16 @@ def _stream_options(table: Mapping[str, Any]) -> StreamOptions:
     is_list = isinstance(channels, list) and all(type(name) in (str, int) for name in channels)
     if channels is not None and not (is_list and channels):
         raise ValueError(f"channels must be a list of labels or indices, not {channels!r}")
-    if not isinstance(each_channel, bool):
-        raise ValueError(f"each_channel must be true or false, not {each_channel!r}")
-    return StreamOptions(parse_settings(settings), channels, each_channel)
+    clean, delay = settings.pop("clean", False), settings.pop("clean_delay", None)
+    for key, value in (("each_channel", each_channel), ("clean", clean)):
+        if not isinstance(value, bool):
+            raise ValueError(f"{key} must be true or false, not {value!r}")
+    if delay is not None and not (type(delay) in (int, float) and 0 <= delay <= 86_400):
+        raise ValueError(f"clean_delay must be a number of seconds from 0, not {delay!r}")
+    remove, parsed = parse_remove(settings.pop("remove", None)), parse_settings(settings)
+    if clean and not all(0 <= each < parsed.components for each in remove or ()):
+        raise ValueError(
+            f"remove must list components from 0 to {parsed.components - 1}, not {remove}; "
+            "the setting components allows more"
+        )
+    return StreamOptions(parsed, channels, each_channel, clean, remove, delay)

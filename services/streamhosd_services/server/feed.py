@@ -1,6 +1,6 @@
 """One input stream, from its chunks to rows for its detectors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamhosd.channels import list_channels
-from streamhosd.online.detector import Detector
+from streamhosd.online.intake.conditioning import LOOKBACK
 from streamhosd.timing import Faults, Timeline
 from streamhosd_services.notices import Notices
+from streamhosd_services.server.cleaned import CleanedStream
 from streamhosd_services.server.lag import Lag
 from streamhosd_services.server.layout import Layout
 from streamhosd_services.server.muting import Muter
 from streamhosd_services.server.orientation import Orientation
-from streamhosd_services.server.track import Block, Tally, Track
-from streamhosd_services.sources.base import Chunk
+from streamhosd_services.server.track import Block, Processor, Tally, Track
+from streamhosd_services.sources.base import Chunk, Rows
 
 _LOST_SECONDS = 2.0
 _VALUES_PER_BLOCK = 2**20
+_LONGEST_CHOICE_SECONDS = 600.0  # Of the stretch that `auto` looks at, and then reports on.
+_VALUES_KEPT = 2**12
+_NO_FORM = object()
 
 
 class Format(NamedTuple):
@@ -57,88 +61,120 @@ class Feed:
         first: Chunk,
         source: str,
         layout: Layout,
-        detectors: Sequence[Detector],
+        processors: Sequence[Processor],
         history: History,
         first_sample: int,
     ) -> None:
         self.name, self.source, self.format = first.stream, source, Format.of(first)
         self.history, self.layout = history, layout
         history.tallies = {name: history.tallies.get(name, Tally()) for name in layout.parts}
+        is_split = len(layout.parts) > 1
         self.tracks = [
-            Track(name, detector, part, layout.channels[part], history.tallies[name])
-            for (name, part), detector in zip(layout.parts.items(), detectors, strict=True)
+            Track(name, each, part if is_split else None, layout.channels[part], tally)
+            for (name, part), each, tally in zip(
+                layout.parts.items(), processors, history.tallies.values(), strict=True
+            )
         ]
-        settings = detectors[0].settings
-        fill = round(2 * settings.window * first.rate)
-        self.timeline = Timeline(first.rate, fill, history.faults, history.notices, first_sample)
+        self.timeline = Timeline(first.rate, 0, history.faults, history.notices, first_sample)
+        self.cleaned = None
+        if self.tracks[0].cleaner:
+            self.cleaned = CleanedStream(layout, self.tracks, first.samples.dtype)
+        self.first = first._replace(samples=first.samples[:0].copy(), stamps=None)
+        self.last = first
+        self.form: object = _NO_FORM
+        """A chunk of this form needs no checking."""
+        self.first_own_row = 0
+        """Rows before this position were published by another process."""
         self.lag = Lag()
-        self.clock_offset: float | None = None
-        self.is_lost = False
+        self.reported_lag = 0.0
+        self.is_lost = self.has_ended = False
         self.heard = 0.0
         self._arrived = self._interval = 0.0
-        self._given_labels = first.labels
         self._columns = None if layout.chosen == [*range(len(layout.given))] else layout.chosen
-        self._width = len(layout.chosen)
         self._muter = Muter(layout, first.rate, history.notices)
-        self._horizon = 4 * fill + round(2 * settings.max_delay * first.rate)
+        self.take_stock()
+
+    @property
+    def longest_silence(self) -> float:
+        """A source that sends long chunks is given the time that they take."""
+        return max(_LOST_SECONDS, 1.0 + 1.25 * self._interval)
+
+    def time_at(self, position: float) -> float:
+        whole = round(position)
+        moment = self.timeline.ledger.locate(whole)[1]
+        return round(moment + (position - whole) / self.timeline.measured_rate, 9)
 
     def difference(self, chunk: Chunk) -> str:
         """Say why `chunk` cannot continue this stream, or nothing if it can."""
         if Format.of(chunk) != self.format:
             return f"now {Format.of(chunk)}, before {self.format}"
-        if chunk.labels and self._given_labels and chunk.labels != self._given_labels:
-            now, before = list_channels(chunk.labels), list_channels(self._given_labels)
+        if chunk.labels and self.first.labels and chunk.labels != self.first.labels:
+            now, before = list_channels(chunk.labels), list_channels(self.first.labels)
             return f"the channels are now {now}, before {before}"
         return ""
 
+    def doubt_the_form(self) -> None:
+        self.form = _NO_FORM
+
     def push(self, chunk: Chunk, now: float, awake: float) -> None:
         self.history.messages += 1
-        if self._columns is not None and len(chunk.samples):
-            chunk = chunk._replace(samples=chunk.samples[:, self._columns])
         self.timeline.push(chunk)
-        duration = len(chunk.samples) / self.format.rate
+        duration = len(chunk.samples) / chunk.rate
         if not duration:
             return
         if self.is_lost:
-            self.is_lost = False
+            self.is_lost = self.has_ended = False
             self.lag.restart()
-        self._interval = min(awake - self.heard, duration) if self.heard else 0.0
-        self.heard, self._arrived = awake, now
-        self.clock_offset = chunk.clock_offset
+        pause = awake - self.heard if self.heard else 0.0
+        self._interval = pause if pause < duration else duration
+        self.heard, self._arrived, self.last = awake, now, chunk
         # LSL hands over all that has piled up as one chunk.
         backlog = 0.0 if chunk.stamps is None else duration
         self.lag.note(now, self.timeline.ledger, backlog, chunk.clock_offset)
 
     def drain(self) -> None:
         self.timeline.drain()
-        self.lag.note(self._arrived, self.timeline.ledger, 0.0, self.clock_offset)
-
-    def is_silent(self, awake: float) -> bool:
-        """A source that sends long chunks is given the time that they take."""
-        return awake - self.heard > max(_LOST_SECONDS, 1.0 + 1.25 * self._interval)
+        self.lag.note(self._arrived, self.timeline.ledger, 0.0, self.last.clock_offset)
 
     def take_blocks(self) -> list[Block]:
         """Return what the timeline has ready, joined into as few calls as memory allows."""
         ready, self.timeline.ready = self.timeline.ready, []
         only = ready[0] if len(ready) == 1 else 0
         if not isinstance(only, int) and only.size <= _VALUES_PER_BLOCK:
-            return [Block(self._muter.apply(only), False)]
+            return [(self._as_seen(only, False), False)]
         blocks: list[Block] = []
+        most = _VALUES_PER_BLOCK // len(self.layout.chosen)
         for is_filling, group in groupby(ready, key=lambda item: isinstance(item, int)):
             items: list[Any] = list(group)
             if is_filling:
                 nan = complex(np.nan) if self.format.is_complex else np.nan
-                rows = np.broadcast_to(nan, (sum(items), self._width))
+                rows = np.broadcast_to(nan, (sum(items), self.format.channels))
             else:
-                rows = self._muter.apply(np.concatenate(items))
-            blocks += self._cut(Block(rows, is_filling))
+                rows = np.concatenate(items)
+            rows = self._as_seen(rows, is_filling)
+            blocks += [(rows[at : at + most], is_filling) for at in range(0, len(rows), most)]
         return blocks
 
-    def forget_the_past(self) -> None:
-        ledger = self.timeline.ledger
-        ledger.forget_before(ledger.position - self._horizon)
+    def take_stock(self) -> None:
+        """Note the worst lag, follow the detectors' time scale, and forget what is too old."""
+        self.reported_lag = self.lag.take_worst()
+        if (rows := self.last.samples).size > _VALUES_KEPT:  # Only their number is of use.
+            self.last = self.last._replace(samples=np.empty((len(rows), 0)))
+        window = delay = 0.0
+        for track in self.tracks:
+            settings = track.describe_settings()[0]
+            window = max(window, track.detector.settings.window)
+            wait = settings.get("max_delay", _LONGEST_CHOICE_SECONDS)
+            delay = max(delay, wait + (track.cleaner.delay if track.cleaner else 0))
+        rate, ledger = self.format.rate, self.timeline.ledger
+        self.timeline.longest_fill = round(2 * window * rate)
+        # A pattern that is proven now has settled events from this far back.
+        ledger.forget_before(ledger.position - round(((LOOKBACK + 8) * window + 2 * delay) * rate))
 
-    def _cut(self, block: Block) -> Iterator[Block]:
-        most = _VALUES_PER_BLOCK // self._width
-        for start in range(0, len(block.rows), most):
-            yield Block(block.rows[start : start + most], block.is_filling)
+    def _as_seen(self, whole: Rows, is_filling: bool) -> Rows:
+        rows = whole if self._columns is None else whole[:, self._columns]
+        if not (is_filling or self._muter.is_idle):
+            rows = self._muter.apply(rows)
+        if self.cleaned:
+            self.cleaned.note_input(whole, rows)
+        return rows

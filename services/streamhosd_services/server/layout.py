@@ -28,6 +28,7 @@ class Layout:
         wanted = select_channels(options.channels, labels, count)
         self.chosen = [index for index in wanted if index not in self.left_out]
         named = [each._replace(label=each.label or str(i)) for i, each in enumerate(self.given)]
+        self.named = named
         self.channels = [named[index] for index in self.chosen]
         self.parts = {first.stream: slice(None)}
         """For each published name, its share of the chosen channels."""

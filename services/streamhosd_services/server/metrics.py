@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streamhosd import wire
+from streamhosd.events import EpisodeKind
 from streamhosd.sockets import is_loopback
 
 Statuses = Mapping[str, Mapping[str, Any]]
@@ -23,7 +24,8 @@ Probe = Callable[[], str]
 """Returns what is wrong with the service, or nothing."""
 
 _COUNTERS = {
-    "events": "Events published.",
+    "events": "Prompt events published.",
+    "settled": "Settled events published.",
     "samples": "Samples processed.",
     "messages": "Messages taken in.",
     "gaps": "Holes in the stream.",
@@ -38,6 +40,7 @@ _GAUGES = {
     "lag": ("lag_seconds", "How far the service is behind the source."),
     "event_rate": ("event_rate_hertz", "Events per second."),
     "measured_rate": ("sampling_rate_hertz", "Samples per second, by the stamps."),
+    "quality": ("quality", "How well events can be seen, from 0 to 1."),
     "frozen": ("frozen", "1 while learning is paused."),
 }
 
@@ -85,6 +88,8 @@ class _StatusCollector(Collector):
             text = f"Messages {key}, over all inputs."
             name = f"streamhosd_service_{key}_messages"
             yield CounterMetricFamily(name, text, service[f"{key}_messages"])
+        text = "Workers that died and were replaced."
+        yield CounterMetricFamily("streamhosd_worker_restarts", text, service["worker_restarts"])
         for key, text in _COUNTERS.items():
             counter = CounterMetricFamily(f"streamhosd_{key}", text, labels=["stream"])
             for stream, status in streams.items():
@@ -100,6 +105,19 @@ class _StatusCollector(Collector):
         for stream, status in streams.items():
             for state in wire.STATES:
                 gauge.add_metric([stream, state], float(status["state"] == state))
+        yield gauge
+        text = "Episodes that are open."
+        gauge = GaugeMetricFamily("streamhosd_open_episodes", text, labels=["stream", "kind"])
+        for stream, status in streams.items():
+            kinds = [episode["kind"] for episode in status["episodes"]]
+            for kind in get_args(EpisodeKind):
+                gauge.add_metric([stream, kind], kinds.count(kind))
+        yield gauge
+        text = "Events per second of each source; 0 where that is not known."
+        gauge = GaugeMetricFamily("streamhosd_source_rate_hertz", text, labels=["stream", "source"])
+        for stream, status in streams.items():
+            for source in status["sources"]:
+                gauge.add_metric([stream, str(source["source"])], source["rate"])
         yield gauge
 
 

@@ -21,11 +21,14 @@ class Muter:
         self._judge = Judge(count if layout.is_default and count > 1 else 0, rate)
         self._reasons: dict[int, str] = {}
         self._levels: Rows = np.zeros(count)
+        self.is_idle = False
+        """Whether rows will pass unchanged from now on."""
         self._tell()
 
     def apply(self, rows: Rows) -> Rows:
         """Return the next rows of the chosen channels, as the detectors are to see them."""
         if self._judge.is_done:
+            self.is_idle = not self._reasons
             return self._mute(rows)
         parts = []
         while len(rows):

@@ -12,7 +12,12 @@ class Orientation:
     def __init__(self) -> None:
         self._shape = (0, 0)
         self._t0: float | None = None
-        self._signs = 0
+        self._signs = self._sound = 0
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether enough messages in a row have shown no sign."""
+        return self._sound > _PROOF
 
     def advice(self, chunk: Chunk) -> str:
         """Say why `chunk` looks transposed, or nothing. The format may differ from the last."""
@@ -22,6 +27,7 @@ class Orientation:
         sign = self._sign(chunk) if rows == self._shape[0] else ""
         self._shape, self._t0 = (rows, width), chunk.t0
         self._signs = self._signs + 1 if sign else 0
+        self._sound = 0 if sign else self._sound + 1
         if self._signs < _PROOF:
             return ""
         return f"messages have {rows} rows, {sign}; {wire.TRANSPOSE}"

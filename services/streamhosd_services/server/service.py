@@ -12,14 +12,14 @@ from streamhosd.keys import optional_keys
 from streamhosd.sockets import Sockets
 from streamhosd_services.lsl import confine_lsl, load_pylsl
 from streamhosd_services.notices import Notices
-from streamhosd_services.server.checkpoints import Checkpoints
-from streamhosd_services.server.chores import STATUS_SECONDS, Chores
+from streamhosd_services.server.checkpoints import prepare_folder
+from streamhosd_services.server.chores import STATUS_SECONDS, TICK_SECONDS
+from streamhosd_services.server.commands import Command
 from streamhosd_services.server.config import Config
 from streamhosd_services.server.control import Control
-from streamhosd_services.server.hub import Hub
-from streamhosd_services.server.metrics import MetricsServer, Statuses
-from streamhosd_services.server.reporter import Reporter
-from streamhosd_services.server.workers import Workers
+from streamhosd_services.server.engine import Engine
+from streamhosd_services.server.metrics import MetricsServer
+from streamhosd_services.server.pool import Pool
 from streamhosd_services.sinks.event_log import EventLog
 from streamhosd_services.sinks.publisher import Publisher
 from streamhosd_services.sources import open_source
@@ -28,8 +28,6 @@ from streamhosd_services.warming import warm_up_with_notice
 
 log = logging.getLogger(__name__)
 
-_TICK_SECONDS = 0.1
-_CHORE_SECONDS = 0.002
 _STALL_SECONDS = 0.5
 _HUNG_SECONDS = 10.0
 
@@ -54,27 +52,21 @@ class Service:
 
     def run(self) -> None:
         """Raises `ValueError` if no stream has come and none can, as when two match a query."""
-        poller = zmq.Poller()
-        for source in self._sources:
-            poller.register(source.pollable, zmq.POLLIN)
-        poller.register(self._publisher.socket, zmq.POLLIN)
-        if self._control:
-            poller.register(self._control.socket, zmq.POLLIN)
         self._log_ready()
+        engine, awake = self._engine, 1.0
         next_tick = self._last_turn = time.perf_counter()
         while not self._stopping:
-            wait = 0.0 if self._chores.unvisited else max(next_tick - time.perf_counter(), 0.0)
-            ready = dict(poller.poll(int(1000 * wait + 0.999)))
-            began = time.perf_counter()
-            self._hub.awake += min(began - self._last_turn, _STALL_SECONDS)
-            self._last_turn = began
-            self._serve(ready)
+            is_reading = not engine.is_full
+            wait = 0.0 if engine.has_chores else max(next_tick - time.perf_counter(), 0.0)
+            ready = dict(zmq.zmq_poll(self._pollables(is_reading), int(1000 * wait + 0.999)))
             now = time.perf_counter()
+            awake += is_reading * min(now - self._last_turn, _STALL_SECONDS)
+            self._last_turn = now
+            engine.set_clock(awake)
+            self._serve(ready)
             if now >= next_tick:
-                next_tick = now + _TICK_SECONDS
+                next_tick = now + TICK_SECONDS
                 self._tick(now)
-            # Under overload the chores keep a share of the time, so that status still tells of it.
-            self._chores.work_until(now + max(_CHORE_SECONDS, (now - began) / 2))
 
     def stop(self) -> None:
         self._stopping = True
@@ -98,35 +90,34 @@ class Service:
         sockets = parts.enter_context(Sockets(keys, insecure=config.insecure))
         self._sources: list[Source] = []
         parts.callback(self._close_sources)
-        self._publisher = Publisher(config.publish, sockets)
-        self._checkpoints = self._event_log = self._control = self._metrics = None
+        self._event_log = self._control = self._metrics = None
         if config.state:
-            self._checkpoints = parts.enter_context(
-                closing(Checkpoints(config.state, self._notices))
-            )
+            prepare_folder(config.state)
         if config.event_log:
             self._event_log = parts.enter_context(
                 closing(EventLog(config.event_log, self._notices, config.event_log_size))
             )
-        reporter = Reporter(self._publisher, self._event_log, config.lsl_out)
-        self._reporter = parts.enter_context(closing(reporter))
-        workers = parts.enter_context(closing(Workers(config.threads)))
-        hub = Hub(config, reporter, workers, self._checkpoints, self._notices)
-        self._hub = parts.enter_context(closing(hub))
-        self._chores = Chores(config, hub, reporter, self._checkpoints)
+        keeps_statuses = bool(config.metrics) or config.workers > 1
+        self._publisher = Publisher(config.publish, sockets, self._event_log, keeps_statuses)
         if config.control:
-            self._control = Control(config.control, sockets, hub, self._status)
-        warm_up_with_notice()
+            self._control = Control(config.control, sockets, self._obey)
+        warm_up_with_notice()  # Workers then find the kernels in the cache.
+        self._pool = Pool(config, self._publisher, self._notices) if config.workers > 1 else None
+        self._engine = self._pool or Engine(config, self._publisher.publish, self._notices)
+        parts.callback(self._engine.close)
+        self._engine.subscribe(self._publisher.needs, ())
         self._started = self._last_turn = self._next_status = time.perf_counter()
-        self._latest_status = self._status()
+        self._publish_status()
         if config.metrics:
             probes = {"/live": self._hang, "/ready": self._ailment, "/health": self._ailment}
-            metrics = MetricsServer(config.metrics, config.insecure, self._statuses, probes)
+            statuses = self._publisher.statuses.copy
+            metrics = MetricsServer(config.metrics, config.insecure, statuses, probes)
             self._metrics = parts.enter_context(closing(metrics))
         for text in config.inputs:
             self._sources.append(open_source(text, sockets))
             parts.callback(self._sources[-1].stop)
-        self._unrefused = set(self._sources)
+        self._inputs = [(source.pollable, zmq.POLLIN) for source in self._sources]
+        self._others = [(own.socket, zmq.POLLIN) for own in (self._publisher, self._control) if own]
 
     def _close_sources(self) -> None:
         for source in self._sources:
@@ -142,70 +133,86 @@ class Service:
         parts += [f"{words} {address}" for words, address in outputs.items() if address]
         log.info("ready: %s", ", ".join(parts))
 
+    def _pollables(self, is_reading: bool) -> list[tuple[Any, int]]:
+        return [
+            *(self._inputs if is_reading else ()),
+            *self._others,
+            *self._engine.pollables.items(),
+        ]
+
     def _serve(self, ready: dict[Any, int]) -> None:
         # Subscriptions first, so that one made before a sample was sent sees its events.
         if self._publisher.socket in ready:
-            self._greet(self._publisher.read_subscriptions())
+            fresh = self._publisher.read_subscriptions()
+            if wire.topic("status", wire.SERVICE).startswith(fresh):
+                self._publish_status()
+            self._engine.subscribe(self._publisher.needs, fresh)
         for source in self._sources:
             if source.pollable in ready:
-                refused = self._hub.refused
-                self._hub.take(source.read(), source.name)
-                if self._hub.refused != refused and source.has_one_stream:
-                    self._give_up_if_hopeless(source)
-        self._hub.work()
+                self._engine.take(source.read(), source.name)
+        self._engine.work(ready)
         if self._control and self._control.socket in ready:
             self._control.answer()
 
-    def _give_up_if_hopeless(self, refused: Source) -> None:
-        """A mistake in a command line should end it; a service that has worked keeps trying."""
-        self._unrefused.discard(refused)
-        if not self._unrefused and not self._hub.has_admitted:
-            raise ValueError(self._hub.last_refusal)
-
-    def _greet(self, prefixes: tuple[bytes, ...]) -> None:
-        if wire.topic("status", wire.SERVICE).startswith(prefixes):
-            self._publisher.publish("status", wire.SERVICE, self._status())
-        for feed in self._hub.feeds.values():
-            self._reporter.greet(feed, prefixes)
+    def _obey(self, command: Command) -> dict[str, Any]:
+        try:
+            self._engine.check(command)
+            streams = self._engine.obey(command)
+        finally:
+            status = self._status()  # The probes then know of a `save` that failed.
+        if not streams and (cause := command.explain_none(self._engine.streams)):
+            raise ValueError(cause)
+        if command.verb != "status":
+            log.info("control: %s of %d streams", command.verb, len(streams))
+        return {"service": status, "streams": streams}
 
     def _tick(self, now: float) -> None:
         for source in self._sources:
             if refusal := source.tend():
-                self._hub.take([refusal], source.name)
+                self._engine.take([refusal], source.name)
         if now >= self._next_status:
             self._next_status = now + STATUS_SECONDS
-            self._latest_status = self._status()
-            self._publisher.publish("status", wire.SERVICE, self._latest_status)
-            if self._event_log:
-                self._event_log.append()
-        self._chores.begin_round()
+            self._publish_status()  # This also has the event log retry what it could not write.
+            self._give_up_if_hopeless()
+
+    def _give_up_if_hopeless(self) -> None:
+        """A mistake in a command line should end it; a service that has worked keeps trying."""
+        refusals = self._summary.refusals
+        if not self._summary.has_admitted and all(
+            source.has_one_stream and source.name in refusals for source in self._sources
+        ):
+            raise ValueError(refusals[self._sources[-1].name])
+
+    def _publish_status(self) -> None:
+        self._publisher.publish([("status", wire.SERVICE, self._status())])
 
     def _status(self) -> dict[str, Any]:
-        hub = self._hub
+        summary = self._summary = self._engine.summary()
         return {
-            "state": "waiting" if all(feed.is_lost for feed in hub.feeds.values()) else "tracking",
-            "streams": len(hub.tracks),
+            "state": "tracking" if summary.live else "waiting",
+            "streams": summary.streams,
             "uptime": time.perf_counter() - self._started,
-            "received_messages": hub.received,
-            "refused_messages": hub.refused,
+            "received_messages": summary.received,
+            "refused_messages": summary.refused,
+            "workers": self._pool.pids if self._pool else [],
+            "worker_restarts": self._pool.restarts if self._pool else 0,
             "notice": self._notices.latest,
         }
 
-    def _statuses(self) -> Statuses:
-        """Called from other threads, like the probes: they read only what is replaced whole."""
-        tracks = self._hub.tracks.copy()
-        statuses = {name: track.status for name, track in tracks.items() if track.status}
-        return {wire.SERVICE: self._latest_status, **statuses}
-
     def _hang(self) -> str:
-        """The one ailment that a restart cures. With a full disk it would drop unwritten events."""
+        """The one ailment that a restart cures. With a full disk it would drop unwritten events.
+
+        Probes are called from other threads: they read only what is replaced whole.
+        """
         if (idle := time.perf_counter() - self._last_turn) > _HUNG_SECONDS:
             return f"the service has not looked at its inputs for {idle:.0f} s"
+        if self._pool and (idle := self._pool.longest_silence()) > _HUNG_SECONDS:
+            return f"a worker has not looked at its inputs for {idle:.0f} s"
         return ""
 
     def _ailment(self) -> str:
         if self._event_log and self._event_log.is_failing:
             return "the event log cannot be written"
-        if self._checkpoints and self._checkpoints.is_failing:
+        if self._summary.cannot_save:
             return "checkpoints cannot be written"
         return self._hang()

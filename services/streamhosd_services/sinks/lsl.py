@@ -1,4 +1,4 @@
-"""`--lsl-out`: a stream's events and components as LSL streams, for LabRecorder or mne-lsl."""
+"""`--lsl-out`: events, episodes and signals as LSL streams, for LabRecorder or mne-lsl."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from streamhosd.arrays import Signal, Singles
+from streamhosd.arrays import Signal
 from streamhosd.channels import Description
-from streamhosd.events import Event
+from streamhosd.events import Settled
 from streamhosd.timing import Ledger
 from streamhosd_services.lsl import OWN_SOURCE_ID, load_pylsl, open_outlet, port_warning, with_types
+from streamhosd_services.sinks.joining import Joiner
+from streamhosd_services.sources.base import Rows
 
 # New fields go last, so that a reader may go by index.
 _EVENT_FIELDS = ("component", "label", "score", "amplitude")
@@ -20,7 +22,7 @@ class LslOutlets:
     """The outlets of one input stream.
 
     With a detector per channel, all of them share these: liblsl has only 32 ports that every
-    resolver looks at.
+    resolver looks at. `cleaned` has the channels and the number type of a stream that is cleaned.
     """
 
     def __init__(
@@ -31,10 +33,12 @@ class LslOutlets:
         detectors: Mapping[str, Sequence[Description]],
         components: int,
         is_complex: bool,
+        cleaned: tuple[Sequence[Description], np.dtype[Any]] | None,
     ) -> None:
         self._pylsl = load_pylsl()
         self._stream = stream
         self._places = {name: place for place, name in enumerate(detectors)}
+        self._detectors = detectors
         self._stages = components
         columns = [
             channel._replace(label=f"{channel.label} component {stage}{half}")
@@ -50,9 +54,13 @@ class LslOutlets:
         self._components = self._open("components", "Components", rate, columns, "float32")
         # Not of the type Markers, or a reader of all such streams would get each event twice.
         self._numbers = self._open("events-numeric", "Events", 0, numbers, "double64")
+        # Apart from the events, whose readers take each marker for one.
+        self._episodes = self._open("episodes", "Markers", 0, [Description("episode")], "string")
+        if cleaned:
+            format = "float32" if cleaned[1] == np.float32 else "double64"
+            self._cleaned = self._open("cleaned", type, rate, cleaned[0], format)
         self.warning = port_warning(self._outlets)
-        self._queued: dict[str, list[Singles]] = {name: [] for name in detectors}
-        self._position = 0
+        self._joiner = Joiner(detectors)
 
     @property
     def is_recorded(self) -> bool:
@@ -66,35 +74,36 @@ class LslOutlets:
         """
         return min(-time.perf_counter() + float(self._pylsl.local_clock()) for _ in range(2))
 
-    def mark(self, detector: str, event: Event, stamp: float) -> None:
+    def mark(self, detector: str, event: Settled, stamp: float) -> None:
         self._markers.push_sample([f"{detector}/{event.component}/{event.label}"], stamp)
         place = self._places[detector]
         code = 1 + place * self._stages + event.component
         fields = [getattr(event, field) for field in _EVENT_FIELDS]
         self._numbers.push_sample([code, place, *fields], stamp)
 
-    def queue(self, detector: str, components: Signal) -> None:
-        """Take one detector's next rows, (m, components, channels)."""
+    def mark_episode(self, detector: str, episode: Mapping[str, Any], stamp: float) -> None:
+        subject = "all" if episode["source"] is None else episode["source"]
+        if episode["channel"] is not None:
+            subject = self._detectors[detector][episode["channel"]].label
+        edge = "start" if episode["end"] is None else "end"
+        self._episodes.push_sample([f"{detector}/{episode['kind']}/{subject}/{edge}"], stamp)
+
+    def push_components(
+        self, detector: str, components: Signal, ledger: Ledger, offset_at: Callable[[int], float]
+    ) -> None:
+        """Take one detector's next rows, and send those that all detectors have delivered."""
         if len(components):
             with np.errstate(over="ignore"):
                 real = np.ascontiguousarray(components).view(np.float64).astype(np.float32)
-            self._queued[detector].append(real.reshape(len(real), -1))
+            self._joiner.add(detector, real.reshape(len(real), -1))
+        first, lanes = self._joiner.take()
+        if lanes:
+            _push(self._components, first, np.hstack(lanes), ledger, offset_at)
 
-    def push(self, ledger: Ledger, offset_at: Callable[[int], float]) -> None:
-        """Send the rows that all detectors have delivered, each under a stamp of its own."""
-        if not all(self._queued.values()):
-            return
-        joined = {name: np.concatenate(parts) for name, parts in self._queued.items()}
-        count = min(map(len, joined.values()))
-        self._queued = {name: [rows[count:]] * (len(rows) > count) for name, rows in joined.items()}
-        rows = np.hstack([rows[:count] for rows in joined.values()])
-        first, self._position = self._position, self._position + count
-        for span in ledger.spans(first, self._position):
-            start = span.time + offset_at(span.start)
-            stamps = start + span.period * np.arange(span.stop - span.start)
-            self._components.push_chunk(
-                rows[span.start - first : span.stop - first], stamps.tolist()
-            )
+    def push_cleaned(
+        self, first: int, rows: Rows, ledger: Ledger, offset_at: Callable[[int], float]
+    ) -> None:
+        _push(self._cleaned, first, rows, ledger, offset_at)
 
     def _open(
         self, suffix: str, type: str, rate: float, channels: Sequence[Description], format: str
@@ -102,3 +111,12 @@ class LslOutlets:
         name = f"{self._stream}-{suffix}"
         self._outlets.append(open_outlet(name, type, OWN_SOURCE_ID + name, rate, channels, format))
         return self._outlets[-1]
+
+
+def _push(
+    outlet: Any, first: int, rows: Rows, ledger: Ledger, offset_at: Callable[[int], float]
+) -> None:
+    """Send the rows from the position `first` on, each under a stamp of its own."""
+    for span in ledger.spans(first, first + len(rows)):
+        stamps = span.time + offset_at(span.start) + span.period * np.arange(span.stop - span.start)
+        outlet.push_chunk(rows[span.start - first : span.stop - first], stamps.tolist())

@@ -1,12 +1,14 @@
 """The PUB side of the service, which knows what its subscribers want."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable
+from typing import Any
 
 import zmq
 
 from streamhosd import wire
 from streamhosd.sockets import Sockets, bound_endpoint
+from streamhosd_services.sinks.event_log import EventLog
 
 # Messages kept for a slow subscriber, after which it alone loses the newest. There is room for the
 # greeting of a new one, a status and a model for each stream.
@@ -14,11 +16,39 @@ _QUEUE_LENGTH = 8192
 _LONGEST_SUBSCRIPTION = 4096
 _MORE = int(zmq.SNDMORE)
 
+FORGET = "forget"
+"""In place of a kind: the stream's numbers need no longer be kept."""
+
+Report = tuple[str, str, Any]
+"""A kind, a stream and the message's own keys. With None for those, it only takes its number."""
+
+
+class Demand:
+    """Says which topics begin with one of `prefixes`."""
+
+    def __init__(self, prefixes: Iterable[bytes] = ()) -> None:
+        self.prefixes = tuple(prefixes)
+        self._answers: dict[tuple[str, str], bool] = {}
+
+    def wants(self, kind: str, stream: str) -> bool:
+        wanted = self._answers.get((kind, stream))
+        if wanted is None:
+            wanted = self._answers[kind, stream] = wire.topic(kind, stream).startswith(
+                self.prefixes
+            )
+        return wanted
+
+    def forget(self, stream: str) -> None:
+        for kind in wire.PUBLISHED_KINDS:
+            self._answers.pop((kind, stream), None)
+
 
 class Publisher:
-    """Numbers the messages of each topic, and encodes only those that somebody subscribes to."""
+    """Numbers the messages of each topic, logs the events, and keeps each stream's last status."""
 
-    def __init__(self, endpoint: str, sockets: Sockets) -> None:
+    def __init__(
+        self, endpoint: str, sockets: Sockets, event_log: EventLog | None, keeps_statuses: bool
+    ) -> None:
         self.socket = sockets.bind(
             zmq.XPUB,
             endpoint,
@@ -28,9 +58,18 @@ class Publisher:
         )
         self.endpoint = bound_endpoint(self.socket)
         self.run = secrets.token_hex(8)
+        self.statuses: dict[str, dict[str, Any]] = {}
+        """Each is replaced whole, so other threads may read a copy of this."""
+        self._event_log = event_log
+        self._own_needs = [b"event/"] * bool(event_log) + [b"status/"] * keeps_statuses
         self._prefixes: set[bytes] = set()
-        self._wanted: dict[tuple[str, str], bool] = {}
         self._next_seq: dict[tuple[str, str], int] = {}
+        self._pack = wire.packer()
+
+    @property
+    def needs(self) -> Collection[bytes]:
+        """The prefixes of the topics whose messages are worth making."""
+        return [*self._prefixes, *self._own_needs]
 
     def read_subscriptions(self) -> tuple[bytes, ...]:
         """Take note of who came and went, and return the prefixes that were just subscribed to."""
@@ -44,33 +83,29 @@ class Publisher:
                 fresh.add(frame[1:])
             elif frame.startswith(b"\x00"):  # Sent when a prefix loses its last subscriber.
                 self._prefixes.discard(frame[1:])
-        self._wanted.clear()
         return tuple(fresh)
 
-    def wants(self, kind: str, stream: str) -> bool:
-        wanted = self._wanted.get((kind, stream))
-        if wanted is None:
-            wanted = wire.topic(kind, stream).startswith(tuple(self._prefixes))
-            self._wanted[kind, stream] = wanted
-        return wanted
-
-    def number(self, kind: str, stream: str, fields: Mapping[str, object]) -> dict[str, object]:
-        """Return the whole map of the topic's next message."""
-        seq = self._next_seq.get((kind, stream), 0)
-        self._next_seq[kind, stream] = seq + 1
-        return {"v": wire.VERSION, "stream": stream, "seq": seq, "run": self.run, **fields}
-
-    def send(self, kind: str, stream: str, body: Mapping[str, object]) -> None:
-        """Send a numbered message. This never waits."""
-        if self.wants(kind, stream):
-            frame = wire.pack(body)
-            self.socket.send(wire.topic(kind, stream), _MORE)
+    def publish(self, reports: Iterable[Report]) -> None:
+        """This never waits for a subscriber. The log has the events before any goes out."""
+        numbered, next_seq = [], self._next_seq
+        for kind, stream, fields in reports:
+            if kind == FORGET:
+                for each in wire.PUBLISHED_KINDS:
+                    next_seq.pop((each, stream), None)
+                continue
+            seq = next_seq.get((kind, stream), 0)
+            next_seq[kind, stream] = seq + 1
+            if fields is None:
+                continue
+            body = {"v": wire.VERSION, "stream": stream, "seq": seq, "run": self.run, **fields}
+            numbered.append((kind, wire.topic(kind, stream), body))
+            if kind == "status":
+                self.statuses[stream] = fields
+                if fields.get("retired"):
+                    del self.statuses[stream]
+        if self._event_log is not None:
+            self._event_log.append(body for kind, _, body in numbered if kind == "event")
+        # Sent in one run, they wake ZeroMQ's thread once.
+        for topic, frame in [(topic, self._pack(body)) for _, topic, body in numbered]:
+            self.socket.send(topic, _MORE)
             self.socket.send(frame)
-
-    def publish(self, kind: str, stream: str, fields: Mapping[str, object]) -> None:
-        self.send(kind, stream, self.number(kind, stream, fields))
-
-    def forget(self, stream: str) -> None:
-        for kind in wire.PUBLISHED_KINDS:
-            self._next_seq.pop((kind, stream), None)
-            self._wanted.pop((kind, stream), None)

@@ -32,6 +32,8 @@ class Chunk(NamedTuple):
     """Added to a stamp, gives the time on this machine's LSL clock."""
     type: str = ""
     """Of the whole stream, where the transport has one."""
+    form: object = None
+    """Chunks with the same one have rows, no `end`, and the same description and width."""
 
 
 class Refusal(NamedTuple):
@@ -39,6 +41,10 @@ class Refusal(NamedTuple):
 
     cause: str
     stream: str | None = None
+
+
+Arrival = Chunk | Refusal | list[bytes]
+"""A list has the frames of a message, which are decoded in the process that has its stream."""
 
 
 class Source(ABC):
@@ -51,7 +57,7 @@ class Source(ABC):
     has_one_stream = False
 
     @abstractmethod
-    def read(self) -> Sequence[Chunk | Refusal]:
+    def read(self) -> Sequence[Arrival]:
         """Return a bounded part of what is waiting, without blocking."""
 
     def tend(self) -> Refusal | None:

@@ -1,13 +1,14 @@
 """The inputs `zmq-pull:` and `zmq-sub:`."""
 
 import logging
+from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from streamhosd import wire
 from streamhosd.sockets import Socket, Sockets, bound_endpoint
-from streamhosd_services.sources.base import Chunk, Refusal, Source
+from streamhosd_services.sources.base import Refusal, Source
 from streamhosd_services.sources.lookup import Lookup, host_name
 
 log = logging.getLogger(__name__)
@@ -33,20 +34,20 @@ _EVENTS = (
 class _ZmqSource(Source):
     pollable: Socket
 
-    def read(self) -> list[Chunk | Refusal]:
-        arrivals: list[Chunk | Refusal] = []
-        size = 0
-        while len(arrivals) < _MOST_MESSAGES_PER_READ and size < wire.MAX_MESSAGE_BYTES:
-            try:
-                frames = self.pollable.recv_multipart(_NOBLOCK)
-            except zmq.Again:
-                break
-            size += len(frames[-1])
-            try:
-                arrivals.append(Chunk(*wire.decode_samples(frames)))
-            except wire.ProtocolError as error:
-                arrivals.append(Refusal(str(error), error.stream))
-        return arrivals
+    def read(self) -> list[list[bytes]]:
+        messages: list[list[bytes]] = []
+        receive, size = self.pollable.recv, 0
+        with suppress(zmq.Again):
+            while len(messages) < _MOST_MESSAGES_PER_READ and size < wire.MAX_MESSAGE_BYTES:
+                # A frame knows whether more follow. Asking the socket takes longer than making one.
+                frame = receive(_NOBLOCK, False)
+                frames = [frame.bytes]
+                while frame.more:
+                    frame = receive(0, False)
+                    frames.append(frame.bytes)
+                size += len(frames[-1])
+                messages.append(frames)
+        return messages
 
 
 class PullSource(_ZmqSource):

@@ -30,9 +30,6 @@ STREAMS = {
     "values": (RIG, {}, "5 (trigger)"),
     "board": (BOARD[:, [0, 1, 2, 17, 18, 19, 30, 31]], {}, "0, 6 (counter or clock)"),
 }
-MOSTLY_DEAD = pytest.mark.xfail(
-    strict=True, reason="the detector learns nothing while nine channels in ten are constant"
-)
 
 
 def replay(rows, size=25, config=None, **texts):
@@ -44,7 +41,7 @@ def replay(rows, size=25, config=None, **texts):
 
 
 @pytest.mark.parametrize("transport", ["zmq", "lsl"])
-@pytest.mark.parametrize("case", [*STREAMS, pytest.param("whole board", marks=MOSTLY_DEAD)])
+@pytest.mark.parametrize("case", [*STREAMS, "whole board"])
 def test_the_events_are_the_heart_s_and_a_notice_names_what_is_left_out(case, transport, caplog):
     rows, texts, notice = STREAMS.get(case, (BOARD, {}, "17, 18, 19 (motion sensor); 21, 31"))
     config, name = {"defaults": {"preset": "ecg"}}, "ecg"

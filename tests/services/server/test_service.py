@@ -98,15 +98,15 @@ def test_a_new_subscriber_gets_model_and_status_and_no_old_events():
 
 
 def test_a_topic_without_subscribers_is_not_encoded(monkeypatch):
-    packed, pack = [], wire.pack
-    monkeypatch.setattr(wire, "pack", lambda body: packed.append(body) or pack(body))
+    packed = []
+    monkeypatch.setattr(wire, "packer", lambda: lambda body: packed.append(body) or wire.pack(body))
     with serving() as service:
         listener = service.listen(["status"])
         listener.subscriber.subscribe("event", "other")
         service.send(messages(SHORT))
         service.end()
         assert listener.end_of(len(SHORT))["events"] > 20
-    assert all("state" in body for body in packed if "run" in body)
+    assert {"state" in body for body in packed} == {True}
 
 
 def test_streams_keep_apart_and_have_their_own_settings():
@@ -186,7 +186,7 @@ def test_an_idle_stream_is_retired_and_makes_room():
 
 @pytest.mark.parametrize("remembered", [True, False])
 def test_a_retired_stream_returns_with_its_numbers_while_it_is_remembered(remembered, monkeypatch):
-    monkeypatch.setattr(hub, "_MOST_RETIRED", int(remembered))
+    monkeypatch.setattr(hub, "MOST_RETIRED", int(remembered))
     with serving(retire_after=0.1) as service:
         listener = service.listen()
         for _ in range(2):

@@ -3,21 +3,10 @@ import pytest
 
 from streamhosd import Detector
 from streamhosd_services.lsl import channel_texts, load_pylsl
-from tests.live import BASE, PULL, messages, serving, wait_until
-from tests.lsl_streams import inlet, outlet, unique_name
+from tests.live import BASE, PULL, messages, serving
+from tests.lsl_streams import inlet, outlet, pull, unique_name
 
 SIGNAL = np.outer(BASE.signal[:7500], [1, -2])
-
-
-def pull(source, count):
-    parts = []
-
-    def has_all():
-        parts.append(source.pull_chunk(timeout=0.2, max_samples=count))
-        return sum(len(stamps) for _, stamps in parts) >= count
-
-    wait_until(has_all)
-    return (np.concatenate(each) for each in zip(*parts, strict=True))
 
 
 def test_markers_and_components_carry_the_stamps_of_their_samples():

@@ -21,6 +21,7 @@ from streamhosd.sockets import Sockets
 from streamhosd_services.lsl import confine_lsl, load_pylsl
 from streamhosd_services.sources import open_source
 from streamhosd_services.sources.base import Chunk
+from streamhosd_services.sources.decoder import Decoder
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -43,7 +44,8 @@ def watch(sources, seconds, until=lambda heard, refusals: False):
     began, heard, refusals = time.monotonic(), {name: [] for name in sources}, []
     while (now := time.monotonic() - began) < seconds and not until(heard, refusals):
         for name, source in sources.items():
-            if any(isinstance(each, Chunk) and len(each.samples) for each in source.read()):
+            arrivals = Decoder().decode(source.read())
+            if any(isinstance(each, Chunk) and len(each.samples) for each in arrivals):
                 heard[name].append(now)
             if refusal := source.tend():
                 refusals.append(refusal.cause)

@@ -1,0 +1,49 @@
+"""A stream's status, in the words of docs/protocol.md."""
+
+from typing import Any
+
+from streamhosd_services.server.feed import Feed
+from streamhosd_services.server.track import Track
+
+UNKNOWN: dict[str, Any] = {"state": "lost", "quality": 0.0, "event_rate": 0.0, "sources": []}
+"""What stands for the findings when nobody is looking at the signal."""
+
+
+def status_of(feed: Feed, track: Track, retired: bool = False) -> dict[str, Any]:
+    history, timeline, detector = feed.history, feed.timeline, track.detector
+    has_begun, measured_rate = track.position > 0, timeline.measured_rate
+    rates = track.events_per_sample()
+    scale = 0.0 if feed.is_lost else measured_rate
+    settings, flags = track.describe_settings()
+    cleaner = track.cleaner
+    return {
+        "state": "lost" if feed.is_lost else detector.state if has_begun else "waiting",
+        "source": feed.source,
+        "rate": feed.format.rate,
+        "measured_rate": measured_rate,
+        "labels": track.labels,
+        "units": track.units,
+        "time": timeline.ledger.newest_time,
+        "lag": feed.reported_lag,
+        "event_rate": rates.get(0, 0.0) * scale,
+        "sources": [{"source": source, "rate": rate * scale} for source, rate in rates.items()],
+        "quality": detector.quality if has_begun and not feed.is_lost else 0.0,
+        "episodes": track.episodes.listed(),
+        "settings": settings,
+        "flags": flags,
+        "remove": cleaner and _all_if_none(cleaner.remove, settings["components"]),
+        "removing": cleaner and cleaner.removing,
+        "frozen": detector.frozen,
+        **vars(track.tally),
+        **vars(history.faults),
+        "gaps": track.tally.gaps + history.faults.gaps,
+        "bad_channels": detector.bad_channels if has_begun else (),
+        "messages": history.messages,
+        "refused_messages": history.refused_messages,
+        "notice": history.notices.latest,
+        "retired": retired,
+    }
+
+
+def _all_if_none(chosen: tuple[int, ...] | None, count: int) -> tuple[int, ...]:
+    return tuple(range(count)) if chosen is None else chosen
