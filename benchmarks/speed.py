@@ -114,7 +114,9 @@ def _time_command(words, cache):
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         return np.array([used.ru_utime + used.ru_stime, time.perf_counter()])
 
-    environment, start = os.environ | {"NUMBA_CACHE_DIR": cache}, clocks()
+    # A warm start that parsed all its imports anew would flatter the ratio.
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    start = clocks()
     command = [sys.executable, "-m", "streamhosd_services", *words]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     if ended.returncode:
