@@ -1,6 +1,7 @@
 """The paper's online estimator (section 8.1.5, Eqs. 96-101), and nothing else."""
 
 import math
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,8 @@ class Estimator:
 
     Each record is filtered by the delay filter G, whose peak gives its delay. If that peak passes
     `threshold` (Eq. 101), the record moves the running spectrum B, its normalization D, and G
-    (Eqs. 96-100). Shifts are circular, so taper records that were cut from a longer signal.
+    (Eqs. 96-100). The first 1 / `filter_rate` records all pass, since G starts from nothing.
+    Shifts are circular, so taper records that were cut from a longer signal.
 
     `spectrum_rate` and `filter_rate` are the paper's lambda and alpha; until they would forget, all
     records count alike. `band` is in cycles per sample. The other keywords are the settings of the
@@ -54,9 +56,13 @@ class Estimator:
                 raise ValueError(
                     f"{name} must be a whole number of at least {least}, not {value!r}"
                 )
+        numbers = {"spectrum_rate": spectrum_rate, "filter_rate": filter_rate}
+        for name, number in (numbers | {"threshold": threshold}).items():
+            if not isinstance(number, Real) or math.isnan(number):
+                raise ValueError(f"{name} must be a number, not {number!r}")
         chosen = parse_settings(
             {"order": order, "normalization": normalization, "spectra": spectra, "band": band}
-            | {"spectrum_rate": spectrum_rate, "filter_rate": filter_rate}
+            | numbers
         )
         if chosen.band[1] > 0.5:
             raise ValueError(
@@ -81,10 +87,11 @@ class Estimator:
         self._unit = self._unit or float(np.linalg.norm(rows - rows.mean(axis=1, keepdims=True)))
         running.take(self._running, rows, 0, 1 / (self._unit or 1.0))
         delay, peak = running.locate(self._running)
-        # G is nil until two records agree, and could never open the gate.
-        if self._running.delay_filter.any() and not abs(peak) > self.threshold:
+        # A young G is nil, or rounding error, and could never open the gate.
+        is_ready = self.records >= max(1 / self.filter_rate, 2) and self._running.delay_filter.any()
+        if is_ready and not abs(peak) > self.threshold:
             return None
-        sign = math.copysign(1.0, peak)
+        sign = -1.0 if peak < 0 else 1.0
         running.learn(self._running, delay, sign, self.spectrum_rate, self.filter_rate)
         aligned = np.fft.rfft(rows) * np.exp(2j * np.pi * delay * np.fft.rfftfreq(self.length))
         self._mean += max(self.filter_rate, 1 / self.records) * (sign * aligned - self._mean)
