@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamhosd.spectra.fourier import forward, inverse, make_fourier, shift
-from tests.spectra.naive import joined, planes
+from streamhosd.kernels.fourier import forward, inverse, make_fourier, shift
+from tests.hosd.naive import joined, planes
 
 
 @given(st.integers(1, 200), st.floats(0, 1), st.floats(-300, 300))
