@@ -28,7 +28,7 @@ def episode_name(episode: Episode, labels: Sequence[str]) -> str:
     """Such as `Pause`, `Pause of source 1` or `Bad channel: V5`."""
     name = episode.kind.replace("-", " ").capitalize()
     if episode.channel is not None:
-        return f"{name}: {channel_names(labels)[episode.channel]}"
+        return f"{name}: {labels[episode.channel] or episode.channel}"
     return f"{name} of source {episode.source}" if episode.source else name
 
 
@@ -39,9 +39,9 @@ def episode_counts(episodes: Iterable[Episode]) -> list[str]:
         if end is not None:
             spans[kind].append((end - start, start))
     lines = []
-    for kind, found in spans.items():
+    for name, found in spans.items():
         if found:
             (length, start), many = max(found), len(found) > 1
             longest = f"{'the longest ' * many}{duration(length)} from {start:.1f} s"
-            lines.append(f"{len(found)} {_NOUNS[kind][many]} ({longest})")
+            lines.append(f"{len(found)} {_NOUNS[name][many]} ({longest})")
     return lines

@@ -31,7 +31,8 @@ class GapFiller:
 
     def __init__(self, window: float, rate: float) -> None:
         self._rate = rate
-        self._longest = math.ceil(2 * window * rate) + _LONGEST_BRIDGED
+        self.window = window
+        """It may change between blocks, as when the preset `auto` has chosen one."""
         self._most_rows = min(math.ceil(_LONGEST_PIECE * rate), _LARGEST_PIECE)
         self._stretches: deque[_Stretch] = deque()
         self._length = 0
@@ -42,7 +43,8 @@ class GapFiller:
 
     def fill(self, block: Block) -> Iterator[Signal]:
         """Yield the even signal of the next block, in pieces of a minute at most."""
-        added = np.minimum(block.missing, self._longest)
+        longest = math.ceil(2 * self.window * self._rate) + _LONGEST_BRIDGED
+        added = np.minimum(block.missing, longest)
         places = np.cumsum(added + 1) - 1
         length = int(places[-1]) + 1
         self._stretches.append(_Stretch(self.rows, self._length + places, block.times))

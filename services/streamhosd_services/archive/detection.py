@@ -16,6 +16,7 @@ from streamhosd import Detector
 from streamhosd.arrays import Signal
 from streamhosd.events import Episode
 from streamhosd.online.intake.conditioning import LOOKBACK
+from streamhosd.online.scale.stretch import MOST_ROWS
 from streamhosd.recordings import Recording, open_recording
 from streamhosd.recordings.event_files import EventTable, Findings, event_table
 from streamhosd.recordings.gaps import GapFiller
@@ -90,6 +91,8 @@ class _Lane:
     def reach(self) -> int:
         """How many samples before the present a report may lie."""
         settings = self.detector.settings
+        if settings.undecided:
+            return MOST_ROWS
         seconds = _REACH_WINDOWS * settings.window + settings.max_delay + (settings.pause or 0)
         return math.ceil(seconds * self.detector.rate)
 
@@ -97,8 +100,8 @@ class _Lane:
 class Detection:
     """One pass over a recording, which advances as its findings are read."""
 
-    def __init__(self, job: Job, tell: Tell, progress: Callable[[float], None]) -> None:
-        self._job, self._tell, self._progress = job, tell, progress
+    def __init__(self, job: Job, tell: Tell) -> None:
+        self._job, self._tell = job, tell
         self._recording = recording = open_recording(
             job.path, **job.reading, warn=partial(tell, logging.WARNING)
         )
@@ -110,14 +113,19 @@ class Detection:
             raise ValueError(f"{job.path}: {error}") from error
         self._filler = GapFiller(self._lanes[0].detector.settings.window, recording.rate)
         self._episodes: list[Episode] = []
-        self.findings = Findings(
-            str(job.path), recording.rate, recording.all_labels, self._run(), self._episodes
-        )
         self.chapters: list[Chapter] = []
         """For the report, once the findings have been read."""
 
-    def _run(self) -> Iterator[EventTable]:
+    def findings(self, progress: Callable[[float], None]) -> Findings:
+        """Begin the pass. `progress` takes the share of the recording that is done."""
+        recording, tables = self._recording, self._run(progress)
+        return Findings(
+            str(self._job.path), recording.rate, recording.all_labels, tables, self._episodes
+        )
+
+    def _run(self, progress: Callable[[float], None]) -> Iterator[EventTable]:
         for table in self._in_order():
+            progress(min(1.0, self._filler.rows / max(self._recording.length, 1)))
             place_events(table, self._filler, self._lanes[0].detector.rate)
             yield table
         self._episodes.sort(key=lambda episode: episode.start)
@@ -148,16 +156,17 @@ class Detection:
                 self._filler.forget_before(final)
 
     def _pieces(self) -> Iterator[Signal | None]:
-        recording = self._recording
-        for block in recording.blocks():
-            for piece in self._filler.fill(block):
-                self._progress(min(1.0, self._filler.rows / recording.length))
-                yield piece
+        for block in self._recording.blocks():
+            self._filler.window = max(lane.detector.settings.window for lane in self._lanes)
+            yield from self._filler.fill(block)
         yield None
 
     def _summarize(self) -> None:
         recording, path = self._recording, self._job.path
         for lane in self._lanes:
+            settings = lane.detector.settings
+            if settings.preset == "auto" and not settings.undecided:
+                self._tell(logging.INFO, f"{path}{lane.title}: chose {settings.as_flags()}")
             if len(lane.sources) > 1:
                 counts = (f"{n} of source {source}" for source, n in sorted(lane.sources.items()))
                 mixed = f"events are {', '.join(counts)}; --all-columns tells them apart"
@@ -170,11 +179,17 @@ class Detection:
         if bad := sum(detector.bad_samples for detector in detectors):
             warnings.append(f"{bad} samples were missing or not finite, and hold no events")
         if count == 0:
-            warnings.append(f"no events: {_SILENCES[detectors[0].state]}")
+            warnings.append(f"no events: {_silence(detectors[0])}")
         if self._job.report and self._filler.left_out:
             warnings.append(self._filler.caveat("the report"))
         for warning in warnings:
             self._tell(logging.WARNING, f"{path}: {warning}")
+
+
+def _silence(detector: Detector) -> str:
+    if detector.settings.undecided and detector.state != "bad-signal":
+        return "nothing was found to recur, at any time scale"
+    return _SILENCES[detector.state]
 
 
 def _detector(job: Job, rate: float, channels: int) -> Detector:

@@ -54,10 +54,11 @@ class Workers(NamedTuple):
 def run_job(job: Job, progress: Callable[[float], None] = lambda _: None) -> Result:
     """Run a job to its end, so that a file that fails halfway leaves no events behind."""
     lines: list[tuple[int, str]] = []
-    detection = Detection(job, lambda level, line: lines.append((level, line)), progress)
-    table = np.concatenate(list(detection.findings.tables))
+    detection = Detection(job, lambda level, line: lines.append((level, line)))
+    findings = detection.findings(progress)
+    table = np.concatenate(list(findings.tables))
     batches = np.array_split(table, len(table) // 1024 + 1)
-    return Result(detection.findings._replace(tables=batches), detection.chapters, lines)
+    return Result(findings._replace(tables=batches), detection.chapters, lines)
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 import logging
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,10 @@ from streamhosd_services.archive.destinations import (
 from streamhosd_services.archive.detection import Detection, Job
 from streamhosd_services.archive.workers import Workers, cluster_workers, local_workers
 from streamhosd_services.cli.errors import diagnose, exit_status
-from streamhosd_services.cli.progress import progress_bar
+from streamhosd_services.cli.progress import Bar, compiling_bar, progress_bar
 from streamhosd_services.cores import usable_cores
 from streamhosd_services.dashboard import require_bokeh
-from streamhosd_services.warming import warm_up_with_notice
+from streamhosd_services.warming import compiling_shown
 
 if TYPE_CHECKING:
     from streamhosd_services.dashboard.report import Chapter
@@ -74,22 +75,21 @@ def detect(
         for path, saved in zip(paths, models, strict=True)
     ]
     run = _Run(jobs, destination, all_columns)
-    title = paths[0].name if len(paths) == 1 else f"{len(paths)} recordings"
-    # Events printed to the terminal would tear the bar apart, and show progress themselves.
-    with progress_bar(
-        title, len(jobs), hidden=not destination.paths and sys.stdout.isatty()
-    ) as bar:
-        if len(jobs) == 1 and not scheduler:
-            detection = Detection(jobs[0], log.log, bar.reach)
-            warm_up_with_notice()
-            run.stream(detection)
-        elif scheduler:
-            with cluster_workers(scheduler, bar.advance) as workers:
-                run.gather(workers)
-        else:
-            warm_up_with_notice()
-            with local_workers(min(cores, len(jobs)), bar.advance) as workers:
-                run.gather(workers)
+    if scheduler:
+        with _bar(paths, destination) as bar, cluster_workers(scheduler, bar.advance) as workers:
+            run.gather(workers)
+    elif len(jobs) == 1:
+        detection = Detection(jobs[0], log.log)  # A bad file is refused before any compiling.
+        _compile()
+        with _bar(paths, destination) as bar:
+            run.stream(detection, bar.reach)
+    else:
+        _compile()
+        with (
+            _bar(paths, destination) as bar,
+            local_workers(min(cores, len(jobs)), bar.advance) as workers,
+        ):
+            run.gather(workers)
     if aside:
         run.write_episodes(aside)
     if report:
@@ -98,6 +98,18 @@ def detect(
         with replacing(report) as draft:
             write_report(draft, run.chapters)
     return run.status
+
+
+def _compile() -> None:
+    """Only the kernels that find events, and in this thread, which Ctrl-C can interrupt."""
+    with compiling_shown(compiling_bar):
+        Detector(rate=120.0).flush()
+
+
+def _bar(paths: Sequence[Path], destination: EventDestination) -> AbstractContextManager[Bar]:
+    title = paths[0].name if len(paths) == 1 else f"{len(paths)} recordings"
+    # Events printed to the terminal would tear the bar apart, and show progress themselves.
+    return progress_bar(title, len(paths), hidden=not destination.paths and sys.stdout.isatty())
 
 
 class _Run:
@@ -116,10 +128,11 @@ class _Run:
     def status(self) -> int:
         return min(self._failures, default=0)
 
-    def stream(self, detection: Detection) -> None:
+    def stream(self, detection: Detection, progress: Callable[[float], None]) -> None:
         """Write the events of a lone recording as they are found."""
-        self._destination.write([detection.findings], self._extra)
-        self._episodes = [(0, detection.findings)]
+        findings = detection.findings(progress)
+        self._destination.write([findings], self._extra)
+        self._episodes = [(0, findings)]
         self.chapters = detection.chapters
 
     def gather(self, workers: Workers) -> None:

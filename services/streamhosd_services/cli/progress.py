@@ -1,6 +1,6 @@
 """A progress bar on standard error, shown only to a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -40,3 +40,12 @@ def progress_bar(title: str, total: float = 1.0, *, hidden: bool = False) -> Ite
         disable=hidden or not console.is_terminal,
     ) as display:
         yield Bar(display, title, total)
+
+
+@contextmanager
+def compiling_bar() -> Iterator[Callable[[float], None]]:
+    """The display for `warming`: a bar on a terminal, and lines anywhere else."""
+    from streamhosd_services.warming import log_lines
+
+    with progress_bar("compiling") as bar, log_lines() as log_line:
+        yield bar.reach if Console(stderr=True).is_terminal else log_line

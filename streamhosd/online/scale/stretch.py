@@ -13,7 +13,7 @@ from streamhosd.settings import Settings
 
 _LONGEST = 600.0
 """Seconds that are held, within these counts of rows and values:"""
-_FEWEST_ROWS, _MOST_ROWS, _MOST_VALUES = 2**14, 2**20, 2**22
+_FEWEST_ROWS, MOST_ROWS, _MOST_VALUES = 2**14, 2**20, 2**22
 _FIRST_LOOK, _FIRST_ROWS = 2.0, 512
 _GROWTH = 0.4
 _LONGEST_GAP, _GAP_ROWS = 60.0, 2048
@@ -25,7 +25,7 @@ class Stretch:
     """Holds the latest samples until `look` returns settings."""
 
     def __init__(self, rate: float, channels: int) -> None:
-        rows = min(max(round(_LONGEST * rate), _FEWEST_ROWS), _MOST_ROWS, _MOST_VALUES // channels)
+        rows = min(max(round(_LONGEST * rate), _FEWEST_ROWS), MOST_ROWS, _MOST_VALUES // channels)
         self._rate, self._rows = rate, np.empty((rows, channels))
         self._longest_gap = min(max(round(_LONGEST_GAP * rate), _GAP_ROWS), rows // 2)
         self.frozen = self.fruitless = False

@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -11,6 +12,7 @@ import wfdb
 
 from streamhosd import Detector, simulate
 from streamhosd.recordings import contents
+from streamhosd.scoring import score
 
 HEADER = "sample,time,component,label,score,amplitude"
 
@@ -75,6 +77,23 @@ def test_events_that_are_recovered_late_keep_their_place_and_time(run, monkeypat
     assert (np.diff(outcome.column("sample")) >= 0).all()
     slow = outcome.column("time")[outcome.column("channel") == 1]
     np.testing.assert_allclose(slow, hearts[1].samples / 250, atol=0.01)
+
+
+def test_the_choice_of_auto_is_logged_as_flags_that_give_the_same_events(run):
+    mouse = simulate.ecg(60)
+    np.save("mouse.npy", mouse.signal)
+    outcome = run("detect mouse.npy --rate 2000 --preset auto --report report.html")
+    assert score(outcome.column("sample"), mouse.samples, tolerance=2).sensitivity == 1
+    (flags,) = re.findall("mouse.npy: chose (.*)", outcome.err)
+    assert run(f"detect mouse.npy --rate 2000 {flags}").out == outcome.out
+    assert flags in Path("report.html").read_text()
+
+
+def test_auto_says_when_it_finds_nothing(run):
+    np.save("noise.npy", np.random.default_rng(0).standard_normal(3000))
+    outcome = run("detect noise.npy --rate 250 --preset auto")
+    assert (outcome.rows, "chose" in outcome.err) == ([], False)
+    assert "nothing was found to recur" in outcome.err
 
 
 def test_no_events_is_explained(run):
