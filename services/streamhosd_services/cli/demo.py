@@ -49,8 +49,10 @@ def command(
         raise ValueError(f"--duration must be from 1 to {_LONGEST_SIMULATION} s without a FILE")
 
     from streamhosd.recordings import open_recording
+    from streamhosd_services.cli.progress import compiling_bar
     from streamhosd_services.demo.heart import as_recording, noisy_heart, verdict
     from streamhosd_services.demo.show import show
+    from streamhosd_services.phrases import episode_counts
     from streamhosd_services.warming import warm_up_with_notice
 
     heart = None
@@ -59,7 +61,7 @@ def command(
         recording, settings, duration = as_recording(heart), {"preset": "ecg", **settings}, None
     else:
         recording = open_recording(file, **reading)
-    warm_up_with_notice()
+    warm_up_with_notice(compiling_bar)
     # The view says all that the parts would log.
     parts = logging.getLogger("streamhosd_services")
     if parts.level == logging.INFO:
@@ -67,7 +69,7 @@ def command(
 
     stop = threading.Event()
     with stop_on_signal(stop.set):
-        played, events = show(
+        outcome = show(
             recording,
             settings,
             stop,
@@ -75,5 +77,10 @@ def command(
             speed=speed,
             browser=not no_browser,
         )
-    count = [f"Found {len(events)} events in {played / recording.rate:.0f} s."]
-    click.echo("\n".join(["", *(verdict(heart, played, events) if heart else count)]))
+    played, events = outcome.samples, outcome.settled
+    lines = [f"Found {len(events)} events in {played / recording.rate:.0f} s."]
+    if heart:
+        lines = verdict(heart, played, events, outcome.first_prompt)
+    if counts := episode_counts(outcome.episodes):
+        lines.append(f"Reported {'; '.join(counts)}.")
+    click.echo("\n".join(["", *lines]))

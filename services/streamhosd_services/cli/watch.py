@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import threading
 import time
 from pathlib import Path
@@ -28,9 +29,9 @@ _PATIENCE_SECONDS = 3.0
     "--kind",
     "kinds",
     multiple=True,
-    default=["event", "status"],
-    type=click.Choice(["event", "signal", "model", "status"]),
-    help="Repeatable.  [default: event, status]",
+    type=click.Choice(["event", "settled", "episode", "status", "signal", "model", "cleaned"]),
+    help="Repeatable. `event` and `settled` tell of the same occurrences.  "
+    "[default: event, status; without --json also episode]",
 )
 @click.option("--stream", "streams", multiple=True, metavar="NAME", help="Only this. Repeatable.")
 @click.option("--count", type=click.IntRange(min=1), metavar="N", help="Exit after N lines.")
@@ -47,6 +48,8 @@ def command(
     """Print what the service at ENDPOINT publishes; as text, a status only when it changes."""
     from streamhosd.client import Subscriber
 
+    # Programs that read the JSON get no kind that they did not ask for. A status has the episodes.
+    kinds = kinds or (("event", "status") if as_json else ("event", "episode", "status"))
     stopping = threading.Event()
     shown: dict[str, str] = {}
     lines, heard, warned = 0, time.monotonic(), "status" not in kinds
@@ -81,7 +84,12 @@ def _tell_of_losses(message: "Message") -> None:
 
 
 def _json(message: "Message") -> str:
-    return json.dumps({"kind": message.kind, **message.body}, default=_plain)
+    body = dict(message.body)
+    if message.kind == "episode":
+        body["episode"] = body.pop("kind")
+    elif message.kind == "settled" and math.isnan(body["interval"]):
+        body["interval"] = None
+    return json.dumps({"kind": message.kind, **body}, default=_plain)
 
 
 def _plain(array: Any) -> object:
@@ -92,17 +100,41 @@ def _plain(array: Any) -> object:
 
 def _text(message: "Message") -> str:
     body = message.body
-    if message.kind == "event":
-        words = (
-            "{time:.3f} s  sample {sample}  component {component}  label {label}  "
-            "score {score:.1f}  amplitude {amplitude:.2f}"
-        ).format_map(body)
+    if message.kind in ("event", "settled"):
+        words = _event_words(body)
+    elif message.kind == "episode":
+        start, end = body["start"], body["end"]
+        when = f"since {start:.3f} s"
+        if end is not None:
+            when = f"over: from {start:.3f} to {end:.3f} s ({end - start:.1f} s)"
+        words = f"{_episode_words(body)}  {when}"
     elif message.kind == "status":
         marks = [mark for mark in ("frozen", "retired") if body.get(mark)]
-        words = "  ".join([body["state"], *marks, body["notice"]]).rstrip()
-    elif message.kind == "signal":
-        words = f"{body['t0']:.3f} s  {len(body['input'])} rows from sample {body['start']}"
+        marks += [f"[{_episode_words(episode)}]" for episode in body.get("episodes", ())]
+        if body.get("settings", {}).get("preset") == "auto":
+            marks.append(body["flags"])
+        words = "  ".join(filter(None, [body["state"], *marks, body["notice"]]))
+    elif message.kind in ("signal", "cleaned"):
+        rows = len(body["input" if message.kind == "signal" else "samples"])
+        words = f"{body['t0']:.3f} s  {rows} rows from sample {body['start']}"
     else:
         active = sum(component["active"] for component in body["components"])
         words = f"{active} of {len(body['components'])} components active"
     return printable(f"{message.kind:<6}  {message.stream}  {words}")
+
+
+def _event_words(body: dict[str, Any]) -> str:
+    words = (
+        "{time:.3f} s  sample {sample}  component {component}  label {label}  "
+        "score {score:.1f}  amplitude {amplitude:.2f}"
+    )
+    if "source" in body:  # A service of version 0.1 sends neither.
+        words += "  source {source}  confidence {confidence:.3f}"
+    if not math.isnan(body.get("interval", math.nan)):
+        words += "  interval {interval:.3f} s"
+    return words.format_map(body)
+
+
+def _episode_words(body: dict[str, Any]) -> str:
+    places = (f"{key} {body[key]}" for key in ("channel", "source") if body[key] is not None)
+    return "  ".join([body["kind"], *places])

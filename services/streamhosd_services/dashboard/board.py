@@ -17,6 +17,9 @@ LEASE = 5.0
 RETIREMENT = 600.0
 """Seconds after which a stream that its running service does not mention is forgotten."""
 
+KINDS = ("event", "settled", "episode", "status")
+"""What is read of every stream."""
+
 _COSTLY_KINDS = ("signal", "model")
 _BATCH = 2000
 
@@ -24,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 class Board:
-    """Reads subscribers of `event` and `status`, given by endpoint, and answers the pages."""
+    """Reads subscribers of `KINDS`, given by endpoint, and answers the pages."""
 
     def __init__(
         self, subscribers: Mapping[str, Subscriber], clock: Callable[[], float] = time.monotonic
@@ -74,8 +77,13 @@ class Board:
         stream = self._streams.get(name)
         if stream is None:
             silence = self._silence()
+            state = "offline" if silence else "waiting"
             return {
-                "state": "offline" if silence else "waiting",
+                "state": state,
+                "condition": state,
+                "episodes": [],
+                "quality": None,
+                "sources": [],
                 "detail": silence or "The service has no stream of this name.",
                 "event_rate": None,
                 "facts": {},

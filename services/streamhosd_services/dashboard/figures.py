@@ -84,14 +84,27 @@ def _lane(colour: str) -> figure:
     return plot
 
 
+def _shade_episodes(plot: figure) -> None:
+    """Tint the time of each episode, and name it at the foot where there is room."""
+    plot.extra_y_ranges = {"share": Range1d()}
+    episodes = _source("episodes", "left", "right", "top", "colour", "name", "row")
+    common: dict[str, Any] = {"source": episodes, "y_range_name": "share"}
+    plot.quad("left", "right", "top", 0, color="colour", alpha=0.14, level="underlay", **common)
+    common |= {"text_font": {"value": _FONT}, "text_font_size": "11px", "text_font_style": "bold"}
+    plot.text("left", "row", "name", x_offset=5, text_color=INK, **common)
+
+
 def _input() -> figure:
     plot = _lane(TRACE)
-    plot.extra_y_ranges = {"share": Range1d()}
-    events = _source("events", "x", "colour", "marker", "kind", "sample", "score")
+    _shade_episodes(plot)
+    columns = "x", "y", "colour", "fill", "marker", "kind", "sample", "score", "verdict"
+    events = _source("events", *columns)
     common: dict[str, Any] = {"source": events, "color": "colour", "y_range_name": "share"}
-    plot.segment("x", 0, "x", 0.95, line_width=5, alpha=0.2, level="underlay", **common)
-    markers = plot.scatter("x", 0.95, marker="marker", size=10, line_width=1.5, **common)
-    tips = [("", "@kind"), ("sample", "@sample{0}"), ("score", "@score{0.0}")]
+    plot.segment("x", 0, "x", "y", line_width=5, alpha=0.2, level="underlay", **common)
+    markers = plot.scatter(
+        "x", "y", marker="marker", size=10, line_width=1.5, fill_alpha="fill", **common
+    )
+    tips = [("", "@kind"), ("", "@verdict"), ("sample", "@sample{0}"), ("score", "@score{0.0}")]
     plot.add_tools(HoverTool(renderers=[markers], tooltips=tips))
     return plot
 
@@ -134,6 +147,7 @@ def _bicoherence() -> figure:
 
 def _rate() -> figure:
     plot = _plot(ticks=5)
+    _shade_episodes(plot)
     plot.vstrip("left", "right", source=_source("shown", "left", "right"), color=ACCENT, alpha=0.12)
     lines = _source("lines", "xs", "ys", "colour", "width")
     plot.multi_line("xs", "ys", source=lines, color="colour", line_width="width")

@@ -12,15 +12,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamhosd_services.dashboard.history import rate_over_time
-from streamhosd_services.dashboard.palette import INK, class_style
+from streamhosd.events import Episode
+from streamhosd_services.dashboard.episodes import gravest_first, hides_rate, overlapping, span_of
+from streamhosd_services.dashboard.history import EventHistory, known_rates
+from streamhosd_services.dashboard.palette import (
+    EPISODE_COLOURS,
+    INK,
+    MUTED,
+    OTHER_SOURCE,
+    class_style,
+)
 from streamhosd_services.dashboard.traces import POINTS, Traces
+from streamhosd_services.phrases import channel_names, episode_name
 
 Json = dict[str, Any]
 Model = Mapping[str, Any]
 """One component, with the keys that it has in a `model` message."""
 
+DOUBTFUL = 0.99
+"""An event of less confidence is drawn pale."""
+
 _MOST_CELLS = 96
+_MOST_ROWS, _ROW_HEIGHT = 3, 0.09
+_MOST_SHADES = 300
 _MOST_WAVEFORMS = 16
 _RATE_POINTS = 150
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -40,25 +54,38 @@ class Scene(NamedTuple):
     history: tuple[int, int]
     """The range of the rate plot."""
     events: NDArray[np.void]
-    """An `EventHistory.table`."""
+    """An `EventHistory.table` of the settled ones."""
     models: Sequence[Model]
     live: bool
     """Whether time counts back from now instead of on from the start."""
+    pending: NDArray[np.void] = EventHistory().table()
+    """The prompt events that are not yet settled."""
+    episodes: Sequence[Episode] = ()
+    """In seconds from sample 0."""
+    remove: Sequence[int] | None = None
+    """The components that the service is to clean away; None if it does not clean."""
+    removing: Sequence[int] = ()
+    """Those of them that it knows well enough."""
 
-    def shown_events(self) -> NDArray[np.void]:
-        first, last = np.searchsorted(self.events["sample"], self.shown)
-        return self.events[first:last]
+    def shown_events(self) -> tuple[NDArray[np.void], NDArray[np.void]]:
+        """Return the settled and the pending events within the time lanes."""
+        settled, pending = (
+            table[slice(*np.searchsorted(table["sample"], self.shown))]
+            for table in (self.events, self.pending)
+        )
+        return settled, pending
 
 
 def frame(scene: Scene) -> Json:
     """Return the data of all pictures of one stream."""
-    traces = scene.traces
-    kinds = np.unique(scene.events["label"]).astype(int).tolist()
+    traces, shown = scene.traces, np.concatenate(scene.shown_events())
     # Events from before the classes formed should not haunt the legend.
-    if -1 not in scene.shown_events()["label"]:
-        kinds = [kind for kind in kinds if kind >= 0]
-    signal = _lane(scene, traces.input[:, 0], _unit(scene), headroom=0.14)
+    labels = scene.events["label"]
+    kinds = np.union1d(labels[labels >= 0], shown["label"]).astype(int).tolist()
+    rows = min(int(scene.events["source"].max(initial=0)) + 1, _MOST_ROWS)
+    signal = _lane(scene, traces.input[:, 0], _unit(scene), headroom=0.14 * rows)
     signal["data"]["events"] = _markers(scene)
+    signal["data"]["episodes"] = _shades(scene, scene.shown, 1, named=True)
     residual = _lane(scene, traces.residual[:, 0], _unit(scene), include=_extent(traces.input))
     stages = range(min(len(scene.models), traces.filtered.shape[1]))
     # The first stage always shows: that is where one watches the detector learn.
@@ -66,15 +93,10 @@ def frame(scene: Scene) -> Json:
     return {
         "channel": channel_names(scene.labels)[scene.channel],
         "classes": [class_style(kind)._asdict() for kind in kinds],
-        "pictures": {"input": signal, "residual": residual, "rate": _rate(scene, kinds)},
+        "pictures": {"input": signal, "residual": residual, "rate": _rate(scene)},
         "components": [_component(scene, stage) for stage in stages if stage not in silent],
         "silent": silent,
     }
-
-
-def channel_names(labels: Sequence[str]) -> list[str]:
-    """Name each channel by its label or, if that says nothing, by its index."""
-    return [f"channel {i}" if label in ("", str(i)) else label for i, label in enumerate(labels)]
 
 
 def _component(scene: Scene, stage: int) -> Json:
@@ -91,7 +113,27 @@ def _component(scene: Scene, stage: int) -> Json:
         "waveform": _waveform(scene, model),
         "bicoherence": _bicoherence(model),
     }
-    return {"stage": stage, "threshold": threshold[0] if threshold else None, "pictures": pictures}
+    return {
+        "stage": stage,
+        "threshold": threshold[0] if threshold else None,
+        "fate": _fate(scene, stage) if model["active"] else None,
+        "weights": _weights(scene, model),
+        "pictures": pictures,
+    }
+
+
+def _fate(scene: Scene, stage: int) -> str | None:
+    if scene.remove is None:
+        return None
+    return "removed" if stage in scene.removing else "due" if stage in scene.remove else "kept"
+
+
+def _weights(scene: Scene, model: Model) -> list[tuple[str, float]]:
+    """Each channel's name and weight, if there is anything to compare."""
+    if not model["active"] or len(scene.labels) < 2 or "weights" not in model:
+        return []
+    weights = np.nan_to_num(np.real(model["weights"])).astype(float).round(2).tolist()
+    return list(zip(channel_names(scene.labels), weights, strict=True))
 
 
 def _lane(
@@ -114,32 +156,72 @@ def _lane(
 
 
 def _markers(scene: Scene) -> Json:
-    events = scene.shown_events()
+    """Each source has a row. A marker is hollow while it is pending, and pale if it is doubtful."""
+    settled, pending = scene.shown_events()
+    events = np.concatenate([settled, pending])
     styles = [class_style(int(label)) for label in events["label"]]
+    verdicts = [
+        f"source {source:.0f}" + ("" if math.isnan(sure) else f", confidence {sure:.3f}")
+        for source, sure in settled[["source", "confidence"]].tolist()
+    ]
+    fills = np.where(settled["confidence"] < DOUBTFUL, 0.35, 1.0)
     return {
         "x": [_seconds(scene, sample) for sample in events["sample"].tolist()],
+        "y": (0.95 - _ROW_HEIGHT * events["source"].clip(max=_MOST_ROWS - 1)).tolist(),
         "sample": events["sample"].tolist(),
         "score": _packed(events["score"]),
         "kind": [style.name for style in styles],
         "colour": [style.colour for style in styles],
         "marker": [style.marker for style in styles],
+        "fill": fills.tolist() + [0.0] * len(pending),
+        "verdict": verdicts + ["not yet settled"] * len(pending),
     }
 
 
-def _rate(scene: Scene, kinds: Sequence[int]) -> Json:
+def _shades(scene: Scene, samples: tuple[int, int], unit: float, named: bool) -> Json:
+    """The episodes within a range, in `unit` seconds. Another channel's get only a strip."""
+    start, stop = (sample / scene.rate for sample in samples)
+    origin = stop if scene.live else 0.0
+    shown = gravest_first(overlapping(scene.episodes, start, stop))[:_MOST_SHADES]
+    whole = [each.channel is None or (named and each.channel == scene.channel) for each in shown]
+    spans = (
+        np.reshape([span_of(each) for each in shown], (-1, 2)).clip(start, stop) - origin
+    ) / unit
+    has_room = named & (np.diff(spans)[:, 0] > 0.1 * (stop - start) / unit) & np.array(whole, bool)
+    return {
+        "left": spans[:, 0].tolist(),
+        "right": spans[:, 1].tolist(),
+        "top": [1.0 if is_whole else 0.05 for is_whole in whole],
+        "colour": [EPISODE_COLOURS.get(each.kind, MUTED) for each in shown],
+        "name": [
+            episode_name(each, scene.labels) if fits else ""
+            for each, fits in zip(shown, has_room, strict=True)
+        ],
+        "row": (0.01 + 0.11 * (np.cumsum(has_room) - 1).clip(min=0)).tolist(),
+    }
+
+
+def _rate(scene: Scene) -> Json:
     start, stop = (sample / scene.rate for sample in scene.history)
     grid = np.linspace(start, stop, _RATE_POINTS)
     smoothing = max(min(20.0, (stop - start) / 6), 2 * (grid[1] - grid[0]))
-    times, labels = scene.events["sample"] / scene.rate, scene.events["label"]
-    # A lone class would only hide behind the line of all events.
-    classes = [kind for kind in kinds if kind >= 0] if sum(k >= 0 for k in kinds) > 1 else []
-    groups = [*(times[labels == kind] for kind in classes), times]
-    rates = np.array([rate_over_time(group, grid, smoothing) for group in groups])
-    # Before the first events the detector was learning, or nobody was listening.
-    if len(times) > 1:
-        rates[:, grid < times[1]] = np.nan
-    elif scene.live:
-        rates[:] = np.nan
+    events = np.concatenate([scene.events, scene.pending])
+    events = events[np.argsort(events["sample"], kind="stable")]
+    rates, colours, widths = [], [], []
+    for source in sorted({0, *events["source"].astype(int).tolist()}, reverse=True):
+        own = events[events["source"] == source]
+        times, labels = own["sample"] / scene.rate, own["label"]
+        classes = np.unique(labels[labels >= 0]).astype(int).tolist()
+        # A lone class would only hide behind the line of its source.
+        classes = classes if len(classes) > 1 and source == 0 else []
+        holes = [span_of(each) for each in scene.episodes if hides_rate(each, source)]
+        groups = [*(times[labels == kind] for kind in classes), times]
+        rates += list(known_rates(groups, grid, smoothing, holes))
+        colours += [
+            *(class_style(kind).colour for kind in classes),
+            OTHER_SOURCE if source else INK,
+        ]
+        widths += [*(1.5 for _ in classes), 2]
     unit, length = ("h", 3600) if stop - start > 7200 else ("min", 60)
     if stop - start < 120:
         unit, length = "s", 1
@@ -149,15 +231,19 @@ def _rate(scene: Scene, kinds: Sequence[int]) -> Json:
     lines = {
         "xs": [_ramp(axis[0], axis[1] - axis[0], len(axis))] * len(rates),
         "ys": [_packed(row) for row in rates],
-        "colour": [*(class_style(kind).colour for kind in classes), INK],
-        "width": [*(1.5 for _ in classes), 2],
+        "colour": colours,
+        "width": widths,
     }
     return {
         "x": [float(axis[0]), float(axis[-1])],
-        "y": [0, max(1.1 * _extent(rates)[1], 10)],
+        "y": [0, max(1.1 * float(np.nan_to_num(rates).max()), 10)],
         "x_label": f"Time before now ({unit})" if scene.live else f"Time ({unit})",
         "y_label": "Events / min",
-        "data": {"lines": lines, "shown": {"left": shown[:1], "right": shown[1:]}},
+        "data": {
+            "lines": lines,
+            "shown": {"left": shown[:1], "right": shown[1:]},
+            "episodes": _shades(scene, scene.history, length, named=False),
+        },
     }
 
 

@@ -7,6 +7,8 @@ MUTED = "#5b6878"
 TRACE = "#66758a"
 GRID = "#edf0f4"
 ACCENT = "#3b3f9e"
+OTHER_SOURCE = "#9aa5b3"
+EPISODE_COLOURS = {"pause": "#b3261e", "unreadable": "#8a5a00", "bad-channel": "#e69f00"}
 
 
 class Style(NamedTuple):

@@ -13,7 +13,7 @@ from tornado.web import Application, HTTPError, RequestHandler
 
 from streamhosd.client import Keys, Subscriber
 from streamhosd.sockets import is_loopback
-from streamhosd_services.dashboard.board import Board
+from streamhosd_services.dashboard.board import KINDS, Board
 from streamhosd_services.dashboard.frames import Json
 from streamhosd_services.dashboard.pages import ASSETS, render
 from streamhosd_services.dashboard.stream import DEFAULT_SPAN, SPANS
@@ -47,7 +47,7 @@ class Dashboard:
             self._socket = stack.enter_context(_listen(host, port))
             self._board = Board(
                 {
-                    endpoint: stack.enter_context(Subscriber(endpoint, keys=keys))
+                    endpoint: stack.enter_context(Subscriber(endpoint, KINDS, keys=keys))
                     for endpoint in dict.fromkeys(endpoints)
                 }
             )

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from streamhosd import Detector, wire
 from streamhosd.client import Subscriber
+from streamhosd.events import Episode
 from streamhosd.recordings import Recording
+from streamhosd_services.dashboard.board import KINDS
 from streamhosd_services.dashboard.history import EventHistory
 from streamhosd_services.dashboard.stream import Stream
 from streamhosd_services.demo.browser import open_in_browser
@@ -32,8 +34,12 @@ class Outcome(NamedTuple):
     """What the service did with the recording."""
 
     samples: int
-    events: NDArray[np.void]
+    settled: NDArray[np.void]
     """An `EventHistory.table`."""
+    first_prompt: float
+    """The sample of the first prompt event; infinite if there was none."""
+    episodes: Sequence[Episode]
+    """Those that ended, in seconds of the recording."""
 
 
 def show(
@@ -59,7 +65,7 @@ def show(
         jobs += _start_dashboard(stack, endpoint, name, browser)
         print("Ctrl-C ends the demo.\n", flush=True)
 
-        subscriber = stack.enter_context(Subscriber(endpoint, wire.PUBLISHED_KINDS))
+        subscriber = stack.enter_context(Subscriber(endpoint, (*KINDS, "signal", "model")))
         while not subscriber.receive(_REFRESH):  # Then no event can go unheard.
             _raise_failure(jobs)
         target = f"zmq-pull:{service.input_endpoints[0]}"
@@ -90,7 +96,8 @@ def _follow(
     jobs: Sequence[Future[None]],
     stop: threading.Event,
 ) -> Outcome:
-    events, stream, drawn = EventHistory(), None, 0.0
+    events, first_prompt, stream, drawn = EventHistory(), math.inf, None, 0.0
+    ended: list[Episode] = []
     with live_view() as draw:
         while True:
             has_ended = player.done()
@@ -98,20 +105,31 @@ def _follow(
             message, now = subscriber.receive(_REFRESH), time.monotonic()
             if message is None or message.stream == wire.SERVICE:
                 if has_ended and stream is None and stop.is_set():
-                    return Outcome(0, events.table())
+                    return Outcome(0, events.table(), first_prompt, [])
                 continue
             body = message.body
             if message.kind == "event":
+                first_prompt = min(first_prompt, body["sample"])
+            elif message.kind == "settled":
                 events.add(body["sample"], body["label"], body["score"])
+            elif message.kind == "episode" and body["end"] is not None:
+                ended.append(Episode._make(body[field] for field in Episode._fields))
             elif message.kind == "status":
                 if has_ended and body["state"] == "lost":
-                    return Outcome(body["samples"], events.table())
+                    episodes = [_from_the_start(episode, body) for episode in ended]
+                    return Outcome(body["samples"], events.table(), first_prompt, episodes)
                 stream = stream or Stream("", message, now)
             if stream and not has_ended:
                 stream.take(message, now)
                 if now - drawn >= _REFRESH:
                     draw(stream)
                     drawn = now
+
+
+def _from_the_start(episode: Episode, status: Mapping[str, Any]) -> Episode:
+    """The player stamps its samples by the time of day."""
+    origin = status["time"] - (status["samples"] + status["lost_samples"] - 1) / status["rate"]
+    return episode._replace(start=episode.start - origin, end=episode.end and episode.end - origin)
 
 
 @contextmanager

@@ -31,14 +31,15 @@ def live_view() -> Iterator[Callable[[Stream], None]]:
 
 
 class _Lines:
-    """Prints a line when the state changes, and every few seconds of signal."""
+    """Prints a line when the state changes or an episode opens, and every few seconds of signal."""
 
     def __init__(self) -> None:
         self._printed: tuple[str, float] | None = None
 
     def show(self, stream: Stream) -> None:
         status = stream.status
-        moment = status["state"], status["samples"] // (_LINE_EVERY * status["rate"])
+        condition = stream.readings(status["state"])["condition"]
+        moment = condition, status["samples"] // (_LINE_EVERY * status["rate"])
         if moment != self._printed:
             self._printed = moment
             print(_headline(stream), flush=True)
@@ -46,9 +47,12 @@ class _Lines:
 
 def _headline(stream: Stream) -> str:
     status = stream.status
-    seconds = status["samples"] / status["rate"]
-    line = f"{seconds:4.0f} s  {status['state']:10}  {status['events']:4} events"
-    return f"{line}  {60 * status['event_rate']:3.0f} a minute" if status["event_rate"] else line
+    readings = stream.readings(status["state"])
+    seconds, rate = status["samples"] / status["rate"], readings["event_rate"]
+    parts = [f"{seconds:4.0f} s", f"{readings['condition']:10}", f"{status['settled']:4} events"]
+    parts += [f"{rate:3.0f} a minute"] if rate else []
+    parts += [f"{each['name']} for {each['length']}" for each in readings["episodes"]]
+    return "  ".join(parts)
 
 
 def _screen(stream: Stream, width: int, height: int) -> RenderableType:
@@ -56,7 +60,7 @@ def _screen(stream: Stream, width: int, height: int) -> RenderableType:
     rows = int(np.clip((height - 10) // 2, 2, 6))
     signal, learned = scene.traces.input[:, 0], scene.traces.components[:, :, 0].sum(axis=1)
     return Group(
-        Text(_headline(stream), "bold"),
+        Text(_headline(stream), "bold red" if stream.status["episodes"] else "bold"),
         Text(f"Input, last {_SPAN:g} s", "dim"),
         Text(braille(signal, _shares(scene), width, rows), no_wrap=True),
         _markers(scene, width),
@@ -75,7 +79,7 @@ def _shares(scene: Scene) -> Singles:
 def _markers(scene: Scene, width: int) -> Text:
     start, stop = scene.shown
     cells = [Text(" ")] * width
-    for sample, label, _ in scene.shown_events().tolist():
+    for sample, label, *_ in np.concatenate(scene.shown_events()).tolist():
         style = class_style(int(label))
         cells[int((sample - start) * width / (stop - start))] = Text(style.symbol, style.colour)
     return Text("", no_wrap=True).join(cells)

@@ -18,6 +18,7 @@ from streamhosd_services.server.track import Result, Track
 from streamhosd_services.sinks.lsl import LslOutlets
 from streamhosd_services.sinks.publisher import FORGET, Demand, Report
 from streamhosd_services.sources.base import Rows
+from streamhosd_services.weights import channel_weights
 
 _VALUES_PER_MESSAGE = 2**13  # Bounds what a stalled subscriber costs.
 _LSL_LINGER_SECONDS = 0.3
@@ -224,20 +225,8 @@ def _to_lsl(outlets: LslOutlets, feed: Feed, track: Track, result: Result) -> No
 
 
 def _describe(component: ComponentModel) -> dict[str, object]:
-    fields = component._asdict() | {"weights": _weights(component.waveform)}
+    fields = component._asdict() | {"weights": channel_weights(component.waveform)}
     return {key: _single(value) for key, value in fields.items()}
-
-
-def _weights(waveform: Rows) -> Rows:
-    """The main direction in space, by a few steps of power iteration from the strongest row."""
-    if not (peak := np.abs(waveform).max(initial=0.0)):
-        return np.zeros(waveform.shape[1], waveform.dtype)
-    scaled = waveform / peak
-    weights: Rows = scaled[np.linalg.norm(scaled, axis=1).argmax()]
-    for _ in range(8 if len(weights) > 1 else 1):
-        weights = (scaled @ weights.conj()).conj() @ scaled
-        weights = weights / weights[np.abs(weights).argmax()]
-    return weights
 
 
 def _single(value: object) -> object:

@@ -10,7 +10,7 @@ import zmq
 from streamhosd import wire
 from streamhosd.client import Subscriber
 from streamhosd.sockets import Sockets, bound_endpoint
-from streamhosd_services.dashboard.board import LEASE, RETIREMENT, SILENCE, Board
+from streamhosd_services.dashboard.board import KINDS, LEASE, RETIREMENT, SILENCE, Board
 from tests.live import ANY_PORT, BASE, messages, serving, wait_until
 
 
@@ -37,13 +37,13 @@ class Rig:
         sockets = stack.enter_context(Sockets())
         self.sockets = [sockets.bind(zmq.XPUB, ANY_PORT, rcvtimeo=60_000) for _ in range(2)]
         subscribers = {
-            endpoint: stack.enter_context(Subscriber(endpoint))
+            endpoint: stack.enter_context(Subscriber(endpoint, KINDS))
             for endpoint in map(bound_endpoint, self.sockets)
         }
         self.clock, self._status, self._subscribers = Clock(), status, list(subscribers.values())
         self.board = Board(subscribers, self.clock)
         for socket in self.sockets:
-            assert [socket.recv(), socket.recv()] == [b"\x01event/", b"\x01status/"]
+            assert [socket.recv() for _ in KINDS] == [f"\x01{kind}/".encode() for kind in KINDS]
 
     def send(self, frames, service=0):
         """Return once the board has read the message."""
@@ -120,11 +120,75 @@ def test_of_two_streams_with_one_name_the_live_one_is_shown(rig):
     assert rig.states() == {"a": "learning"}
 
 
+def episode(kind, start, end=None, channel=None, source=None):
+    return {"kind": kind, "start": start, "end": end, "channel": channel, "source": source}
+
+
+@pytest.mark.parametrize(
+    ("opened", "name", "rates"),
+    [
+        (episode("pause", 74.0, source=0), "Pause", [None, 120]),
+        (episode("pause", 74.0, source=1), "Pause of source 1", [60, None]),
+        (episode("unreadable", 74.0), "Unreadable", [None, None]),
+        (episode("bad-channel", 74.0, channel=1), "Bad channel: V5", [60, 120]),
+    ],
+)
+def test_an_open_episode_comes_first_and_hides_the_rates_it_concerns(rig, opened, name, rates):
+    sources = [{"source": 0, "rate": 1.0}, {"source": 1, "rate": 2.0}]
+    layout = {"labels": ["II", "V5"], "units": ["", ""], "time": 100.0}
+    rig.report("a", **layout, event_rate=1.0, sources=sources, episodes=[opened])
+    for view in (rig.board.overview()["streams"][0], rig.board.page("a", 0, 10)):
+        assert (view["state"], view["condition"]) == ("tracking", opened["kind"])
+        assert view["episodes"] == [{"kind": opened["kind"], "name": name, "length": "26 s"}]
+        assert (view["event_rate"], view["sources"]) == (rates[0], [*enumerate(rates)])
+
+
+def test_an_episode_shows_before_the_next_status_and_ends_even_if_its_end_is_missed(rig, status):
+    rig.report("a", event_rate=1.0)
+    opened = {"run": status["run"], **episode("pause", status["time"], source=0)}
+    rig.send(wire.encode("episode", "a", 0, opened))
+    page = rig.board.page("a", 0, 10)
+    assert (page["condition"], page["event_rate"]) == ("pause", None)
+    rig.report("a", event_rate=1.0)
+    page = rig.board.page("a", 0, 10)
+    assert (page["condition"], page["event_rate"]) == ("tracking", 60)
+
+
+@pytest.mark.parametrize("state", ["tracking", "no-pattern", "learning"])
+def test_a_rate_that_the_service_does_not_know_is_not_shown_as_zero(rig, state):
+    rig.report("a", state=state, event_rate=0.0)
+    assert rig.board.overview()["streams"][0]["event_rate"] is None
+
+
+def markers(rig):
+    events = rig.board.page("a", 0, 10)["frame"]["pictures"]["input"]["data"]["events"]
+    return dict(zip(events["sample"], events["fill"], strict=True))
+
+
+def test_a_settled_event_replaces_its_prompt_one(rig, status):
+    rig.report("a", samples=5000)
+    event = {"run": status["run"], "label": 0, "score": 9.0, "source": 0, "confidence": 1.0}
+    for seq, sample in enumerate((4000, 4200, 4800)):
+        rig.send(wire.encode("event", "a", seq, event | {"sample": sample}))
+    assert markers(rig) == {4000: 0, 4200: 0, 4800: 0}
+    rig.send(wire.encode("settled", "a", 0, event | {"sample": 4199}))
+    assert markers(rig) == {4199: 1, 4800: 0}
+
+
+def test_a_service_of_the_first_release_is_still_shown(rig, status):
+    later = ("settled", "quality", "episodes", "sources", "remov", "settings", "flags")
+    fields = {key: value for key, value in status.items() if not key.startswith(later)}
+    rig.send(wire.encode("status", "a", 0, fields | {"stream": "a", "samples": 5000}))
+    event = {"run": status["run"], "sample": 3000, "label": 0, "score": 9.0}
+    rig.send(wire.encode("event", "a", 0, event))
+    assert markers(rig) == {3000: 1}
+
+
 def test_faults_are_put_in_words(rig, status):
     rig.report("a", labels=["I", "II"], units=["", ""], bad_channels=[1], lag=12.0, gaps=3)
     event = {"run": status["run"], "sample": 1, "label": 0, "score": 9.0}
     for seq in (0, 5):
-        rig.send(wire.encode("event", "a", seq, event))
+        rig.send(wire.encode("settled", "a", seq, event))
     assert rig.board.overview()["streams"][0]["note"].split(" · ") == [
         "Flat or pinned: II",
         "The service is 12 s behind",
@@ -159,7 +223,7 @@ def test_an_unreadable_message_is_logged_and_disturbs_nothing(rig, caplog, frame
     ids=["tiny", "complex", "holes", "three channels"],
 )
 def test_every_kind_of_signal_gives_a_page_in_strict_json(signal):
-    with serving() as service, Subscriber(service.publish) as subscriber:
+    with serving() as service, Subscriber(service.publish, KINDS) as subscriber:
         board = Board({service.publish: subscriber})
         batches = iter(np.split(np.arange(1200), 120))
         all_frames = messages(signal)

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from streamhosd import simulate
-from streamhosd.client import Producer
+from streamhosd.client import Producer, control
 from tests.browser import Tab
 from tests.live import serving, wait_until
 from tests.services.dashboard.showing import showing
 
 HOSTILE = '<img src="x" onerror="document.title=1"> & </script>/%?#'
+NO_RATE = "\N{EN DASH}"
 HEART = simulate.ecg(240, ectopic=0.2)
 
 
@@ -87,9 +88,48 @@ def test_a_stream_is_drawn_gets_lost_and_returns(browser):
             tab.shows("header .state", "Tracking")
             wait_for_traces_to_advance(tab)
         assert tab.page.locator("img").count() == 0
-        assert tab.page.title() == f"{HOSTILE} · streamhosd"
+        assert tab.page.title().endswith(f"{HOSTILE} · streamhosd")
         assert tab.complaints == []
         assert tab.hosts == {"127.0.0.1"}
+
+
+def test_a_standstill_is_the_first_thing_on_both_pages_and_has_no_rate(browser):
+    beats = HEART.samples[HEART.samples < 30 * HEART.rate] / HEART.rate
+    noise = 0.02 * np.random.default_rng(0).standard_normal((1200 * 250, 2))
+    still = simulate.render(simulate.NORMAL_BEAT, beats, 1200, HEART.rate)[:, None] * [1, -0.5]
+    with (
+        serving() as service,
+        showing(service.publish) as address,
+        feeding(service, "bed 1"),
+        feeding(service, "bed 2", still + noise, labels=["II", "V1"]),
+    ):
+        tab = Tab(browser, address, width=820)
+        tab.shows(".tile:first-child .episode", "Pause for")
+        tab.shows(".tile:last-child .others", re.compile("Quality (9.|100)%"))
+        assert tab.page.locator(".tile h2").all_inner_texts() == ["bed 2", "bed 1"]
+        assert tab.page.inner_text(".tile .reading b") == NO_RATE
+
+        tab.page.click(".tile")
+        tab.shows("main > :first-child", "Pause")
+        wait_until(lambda: tab.column("input", "episodes", "name") == ["Pause"])
+        tab.shows(".weights .note", re.compile(r"II 1.00, V1 -0.(49|5[01])"))
+        assert tab.page.inner_text("header .state") == "Pause"
+        assert tab.page.inner_text("#rate .reading b") == NO_RATE
+        assert tab.page.title().startswith("Pause · bed 2")
+        assert tab.page.evaluate("document.documentElement.scrollWidth") <= 820
+        assert tab.complaints == []
+
+
+def test_a_component_says_whether_it_is_cleaned_away(browser):
+    with (
+        serving(defaults={"clean": True}) as service,
+        showing(service.publish) as address,
+        feeding(service, "ecg"),
+    ):
+        tab = Tab(browser, stream_page(address, "ecg"))
+        tab.shows(".component .state", re.compile("^Removed$"))
+        control("set", service.control, settings={"remove": []})
+        tab.shows(".component .state", "Kept")
 
 
 def test_the_page_survives_a_restart_of_the_service(browser):
@@ -133,13 +173,13 @@ def test_the_page_says_why_there_are_no_events(browser, signal, words):
         assert tab.complaints == []
 
 
-def test_pause_holds_the_pictures_but_not_the_state(browser):
+def test_hold_stops_the_pictures_but_not_the_state(browser):
     with serving() as service, showing(service.publish) as address:
         tab = Tab(browser, stream_page(address, "ecg"))
         with feeding(service, "ecg"):
             wait_for_traces_to_advance(tab)
             tab.page.click("#pause")
-            tab.shows("#notice", "paused")
+            tab.shows("#notice", "held")
             held, facts = tab.column("input", "trace", "y"), tab.page.inner_text("#facts")
             wait_until(lambda: tab.page.inner_text("#facts") != facts)
         tab.shows("header .state", "Lost")

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -66,6 +67,44 @@ def test_the_channel_with_the_pattern_is_shown():
     noise = np.random.default_rng(0).standard_normal(len(BASE.signal))
     chapter = chapter_of(np.stack([50 * noise, BASE.signal], axis=1), labels=["hiss", "heart"])
     assert {excerpt["frame"]["channel"] for excerpt in chapter.excerpts} == {"heart"}
+    assert [name for name, _ in chapter.excerpts[-1]["frame"]["components"][0]["weights"]] == [
+        "hiss",
+        "heart",
+    ]
+
+
+def troubled():
+    """Half an hour with a standstill from 1003 to 1011 s, and no signal from 1300 to 1600 s."""
+    beats = simulate.ecg(1800).samples / BASE.rate
+    beats = beats[(beats < 1003) | (beats > 1011)]
+    signal = simulate.render(simulate.NORMAL_BEAT, beats, 1800, BASE.rate)
+    signal += 0.02 * np.random.default_rng(0).standard_normal(len(signal))
+    signal[1300 * 250 : 1600 * 250] = np.nan
+    return signal
+
+
+def test_the_first_beats_are_there_with_their_confidence():
+    chapter = chapter_of(BASE.signal)
+    events = inputs(chapter)[0]["data"]["events"]
+    np.testing.assert_allclose(events["sample"], BASE.samples[BASE.samples < 2500], atol=1)
+    assert events["verdict"][0] == "source 0, confidence 1.000"
+    assert (chapter.facts["Doubtful"], chapter.episodes) == ("0", [])
+
+
+def test_episodes_are_listed_and_each_can_be_looked_at(browser, tmp_path):
+    chapter = chapter_of(troubled(), chunk=777)
+    assert chapter.event_rate == pytest.approx(70, abs=1)
+    tab = open_report(browser, tmp_path / "report.html", [chapter])
+    tab.shows("#episodes summary", re.compile("1 pause .*1 unreadable stretch"))
+    assert tab.page.locator("#episodes .state").all_inner_texts() == ["Pause", "Unreadable"]
+    tab.page.click("#episodes button")
+    tab.shows("header .state", "Pause")
+    wait_until(lambda: tab.column("input", "episodes", "name") == ["Pause"])
+    (start,) = tab.column("input", "episodes", "left")
+    assert 1002 < start < 1003
+    assert max(tab.column("input", "events", "x")) == pytest.approx(start, abs=0.01)
+    assert max(tab.column("input", "trace", "y")) > 0.5
+    assert tab.complaints == []
 
 
 def test_a_report_needs_nothing_but_itself(browser, tmp_path):

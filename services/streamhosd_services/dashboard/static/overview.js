@@ -12,34 +12,44 @@ function sparkline(rates, width = 60, height = 30) {
   return points.join("");
 }
 
-function showTile(tile, { name, state, event_rate, rates, note }) {
+function showReadings(tile, { condition, episodes, quality, event_rate, sources }) {
+  tile.dataset.state = condition;
+  showState(find(".state", tile), condition);
+  const open = fewOf(episodes, 2).map(({ name, length }) => (length ? `${name} for ${length}` : name));
+  setText(find(".episode", tile), open.join("\n"));
+  setText(find(".reading b", tile), formatRate(event_rate));
+  const others = sources.filter(([source]) => source).map(([source, rate]) => `Source ${source}: ${formatRate(rate)} / min`);
+  setText(find(".others", tile), [...(quality === null ? [] : [`Quality ${formatShare(quality)}`]), ...others].join(" · "));
+}
+
+function showTile(tile, stream) {
+  const { name, rates, note } = stream;
   tile.href = `stream?${new URLSearchParams({ name })}`;
   tile.title = name;
-  tile.dataset.state = state;
   setText(find("h2", tile), name);
-  showState(find(".state", tile), state);
-  setText(find(".reading b", tile), formatRate(event_rate));
+  showReadings(tile, stream);
   find("path", tile).setAttribute("d", sparkline(rates));
   setText(find(".note", tile), note);
 }
 
+const GRAVEST_LAST = ["bad-channel", "unreadable", "pause"];
+const gravity = ({ episodes }) => GRAVEST_LAST.indexOf(episodes[0]?.kind);
+
 function show({ streams, online, detail }) {
   showNotice(online ? "waiting" : "offline", detail);
+  streams.sort((a, b) => gravity(b) - gravity(a));
   const counts = new Map();
-  for (const { state } of streams) counts.set(state, (counts.get(state) ?? 0) + 1);
-  fillList(find(".summary"), "#count", [...counts].sort(), (badge, [state, count]) =>
-    showState(badge, state, `${count} `),
+  for (const { condition } of streams) counts.set(condition, (counts.get(condition) ?? 0) + 1);
+  fillList(find(".summary"), "#count", [...counts], (badge, [condition, count]) =>
+    showState(badge, condition, `${count} `),
   );
   const wanted = find("#search").value.toLowerCase();
-  const matches = ({ name, state }) => `${name} ${describeState(state)[0]}`.toLowerCase().includes(wanted);
+  const matches = ({ name, condition, episodes }) =>
+    [name, describeState(condition)[0], ...episodes.map((each) => each.name)].join(" ").toLowerCase().includes(wanted);
   fillList(find("#tiles"), "#tile", streams.filter(matches), showTile);
 }
 
 poll(() => "api/streams", 500, show, () => {
   find(".summary").replaceChildren();
-  for (const tile of find("#tiles").children) {
-    tile.dataset.state = "offline";
-    showState(find(".state", tile), "offline");
-    setText(find(".reading b", tile), formatRate(null));
-  }
+  for (const tile of find("#tiles").children) showReadings(tile, OFFLINE);
 });

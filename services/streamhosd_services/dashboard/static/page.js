@@ -24,7 +24,13 @@ const STATES = {
   "bad-signal": ["Bad signal", "The signal is flat, pinned or missing. Check the sensor."],
   lost: ["Lost", "The source has stopped sending. Nothing here is current."],
   offline: ["Offline", "Nothing here is current."],
+  // The kinds of episode, which stand in for the state while one is open.
+  pause: ["Pause", "", "An event would be plain to see, and none has come."],
+  unreadable: ["Unreadable", "", "Events cannot be told from the background. Nothing is known here."],
+  "bad-channel": ["Bad channel", "", "It is left out until it recovers."],
 };
+
+const OFFLINE = { condition: "offline", episodes: [], quality: null, event_rate: null, sources: [] };
 
 const describeState = (state) => (Object.hasOwn(STATES, state) ? STATES[state] : [state, ""]);
 
@@ -41,6 +47,14 @@ function showNotice(state, text) {
 }
 
 const formatRate = (rate) => (rate == null ? "–" : rate.toFixed(rate > 0 && rate < 10 ? 1 : 0));
+const formatShare = (share) => `${Math.round(100 * share)}%`;
+
+/** The first few of the open episodes, and one entry for the rest: a cap can have many bad channels. */
+function fewOf(episodes, most) {
+  if (episodes.length <= most) return episodes;
+  const rest = episodes.slice(most - 1);
+  return [...episodes.slice(0, most - 1), { kind: rest[0].kind, name: `${rest.length} more episodes`, length: "" }];
+}
 
 /**
  * Fetch `address()` and `show` the answer, again and again. The next request waits for the last

@@ -2,6 +2,7 @@
 "use strict";
 
 const FIGURES = JSON.parse(find("#figures").textContent);
+const FATES = { removed: "Removed", due: "To be removed once learned", kept: "Kept" };
 
 /** Turn the packed arrays of a column into typed ones. */
 function unpack(value) {
@@ -53,6 +54,18 @@ async function drawAll(root, pictures) {
   }
 }
 
+/** A bar for each channel, up or down from the middle. Names stand under them while they fit. */
+function showWeights(panel, weights) {
+  panel.hidden = !weights.length;
+  const strongest = [...weights].sort((a, b) => Math.abs(b[1]) - Math.abs(a[1])).slice(0, 3);
+  setText(find(".note", panel), strongest.map(([name, weight]) => `${name} ${weight.toFixed(2)}`).join(", "));
+  fillList(find(".bars", panel), "#bar", weights, (bar, [name, weight]) => {
+    bar.title = `${name}: ${weight.toFixed(2)}`;
+    find("i", bar).style.transform = `scaleY(${weight})`;
+    setText(find("span", bar), weights.length <= 12 ? name : "");
+  });
+}
+
 async function showComponents(components, silent) {
   setText(find("#silent"), silent.length ? `Silent, with nothing left that recurs: component ${silent.join(", ")}` : "");
   // A row that is no longer needed is only hidden: its plots may serve again.
@@ -61,9 +74,14 @@ async function showComponents(components, silent) {
   for (const [index, row] of [...rows.children].entries()) {
     row.hidden = index >= components.length;
     if (row.hidden) continue;
-    const { stage, threshold, pictures } = components[index];
+    const { stage, threshold, fate, weights, pictures } = components[index];
     setText(find("h3 b", row), `Component ${stage}`);
     setText(find(".threshold", row), threshold === null ? "" : `; the threshold (dashed) is ${threshold.toFixed(1)}`);
+    const badge = find(".state", row);
+    badge.hidden = !fate;
+    badge.dataset.state = fate;
+    setText(badge, FATES[fate] ?? "");
+    showWeights(find(".weights", row), weights);
     await drawAll(row, pictures);
   }
 }
@@ -81,9 +99,20 @@ async function showFrame(frame) {
   await showComponents(frame.components, frame.silent);
 }
 
-function showFacts(eventRate, facts) {
+function showRates(eventRate, sources) {
+  const several = sources.some(([source]) => source);
   setText(find("#rate .reading b"), formatRate(eventRate));
+  setText(find("#rate .note"), several ? "source 0 in black, others in grey" : "all in black, classes in colour");
+  find("#sources").hidden = !several;
+  fillList(find("#sources"), "#source", sources, (entry, [source, rate]) => {
+    setText(find("span", entry), `Source ${source}`);
+    setText(find("b", entry), formatRate(rate));
+  });
+}
+
+function showFacts(facts) {
   fillList(find("#facts dl"), "#fact", Object.entries(facts), (entry, [name, value]) => {
+    entry.classList.toggle("long", value.length > 24);
     setText(find("dt", entry), name);
     setText(find("dd", entry), value);
   });

@@ -6,11 +6,13 @@ const recording = find("#recording");
 const excerpt = find("#excerpt");
 let drawing = Promise.resolve();
 
-async function show() {
-  const { name, event_rate, facts, excerpts } = CHAPTERS[recording.selectedIndex];
+/** Show the excerpt of an episode, or else the one that the slider names. */
+async function show(onset) {
+  const { name, event_rate, sources, facts, excerpts } = CHAPTERS[recording.selectedIndex];
   setText(find("h1"), name);
-  showFacts(event_rate, facts);
-  const { caption, state, frame } = excerpts[excerpt.value] ?? { state: "waiting" };
+  showRates(event_rate, sources);
+  showFacts(facts);
+  const { caption, state, frame } = onset ?? excerpts[excerpt.value] ?? { state: "waiting" };
   find("header .state").hidden = !state;
   if (state) showState(find("header .state"), state);
   showNotice(state, frame ? "" : "The recording is too short to show.");
@@ -18,8 +20,24 @@ async function show() {
   await showFrame(frame);
 }
 
-function redraw() {
-  drawing = drawing.then(show);
+function redraw(onset) {
+  drawing = drawing.then(() => show(onset));
+}
+
+function listEpisodes({ summary, episodes }) {
+  const card = find("#episodes");
+  card.hidden = !episodes.length;
+  card.open = episodes.length <= 6;
+  setText(find("summary span", card), summary);
+  fillList(find("div", card), "#episode", episodes, (row, { kind, name, caption, length, excerpt: onset }) => {
+    const button = find("button", row);
+    setText(button, `at ${caption}`);
+    button.disabled = !onset;
+    button.onclick = () => redraw(onset);
+    find(".state", row).dataset.state = kind;
+    setText(find(".state", row), name);
+    setText(find(".length", row), `for ${length}`);
+  });
 }
 
 function openChapter() {
@@ -27,10 +45,11 @@ function openChapter() {
   excerpt.parentElement.hidden = excerpts.length < 2;
   excerpt.max = Math.max(excerpts.length - 1, 0);
   excerpt.value = opening;
+  listEpisodes(CHAPTERS[recording.selectedIndex]);
   redraw();
 }
 
 offer(recording, CHAPTERS.map(({ name }) => name));
 recording.addEventListener("change", openChapter);
-excerpt.addEventListener("input", redraw);
+excerpt.addEventListener("input", () => redraw());
 openChapter();

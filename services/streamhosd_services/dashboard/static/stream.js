@@ -3,12 +3,11 @@
 
 const stream = new URLSearchParams(location.search).get("name") ?? "";
 setText(find("h1"), stream);
-document.title = `${stream} · streamhosd`;
 
-let paused = false;
+let held = false;
 find("#pause").addEventListener("click", ({ target }) => {
-  paused = !paused;
-  setText(target, paused ? "Resume" : "Pause");
+  held = !held;
+  setText(target, held ? "Resume" : "Hold");
 });
 
 function address() {
@@ -16,18 +15,30 @@ function address() {
   return `api/stream?${new URLSearchParams({ name: stream, channel, span: find("#span").value })}`;
 }
 
-function showCondition(state) {
-  showState(find("header .state"), state);
-  find("#pictures").classList.toggle("stale", state === "lost" || state === "offline");
+function showCondition({ condition, episodes, quality, event_rate, sources }) {
+  showState(find("header .state"), condition);
+  document.title = [...episodes.slice(0, 1).map(({ name }) => name), stream, "streamhosd"].join(" · ");
+  fillList(find("#alerts"), "#alert", fewOf(episodes, 3), (alert, { kind, name, length }) => {
+    alert.dataset.state = kind;
+    setText(find("b", alert), name);
+    setText(find(".length", alert), length && `for ${length}`);
+    setText(find(".meaning", alert), (length && describeState(kind)[2]) || "");
+  });
+  find("#quality").hidden = quality === null;
+  find("#quality meter").value = quality ?? 0;
+  setText(find("#quality b"), formatShare(quality));
+  showRates(event_rate, sources);
+  find("#pictures").classList.toggle("stale", condition === "lost" || condition === "offline");
 }
 
-async function show({ state, detail, event_rate, facts, channels, frame }) {
-  showCondition(state);
-  const held = paused ? "The pictures are paused." : "";
-  showNotice(state, [detail, describeState(state)[1], held].filter(Boolean).join(" "));
+async function show(page) {
+  const { condition, detail, facts, channels, frame } = page;
+  showCondition(page);
+  const texts = [detail, describeState(condition)[1], held && "The pictures are held."];
+  showNotice(page.episodes.length ? "waiting" : condition, texts.filter(Boolean).join(" "));
   offer(find("#channel"), channels);
-  showFacts(event_rate, facts);
-  if (!paused) await showFrame(frame);
+  showFacts(facts);
+  if (!held) await showFrame(frame);
 }
 
-poll(address, 100, show, () => showCondition("offline"));
+poll(address, 100, show, () => showCondition(OFFLINE));
