@@ -46,8 +46,7 @@ class Average:
 
     def add(self, record: Floats, position: float, amplitude: float, keep: float) -> None:
         """Add the record of an event at `position`, and keep the share `keep` of what was there."""
-        products = record.T @ record
-        power = float(np.trace(products))
+        power = float(np.sum(record**2))
         if not power > 0:
             return
         self.count += 1
@@ -58,11 +57,19 @@ class Average:
             total *= keep
         self.halves[self.count % 2] += weight * amplitude * record
         self.energies[self.count % 2] += weight * amplitude**2
-        self.products += weight * products
-        spectrum = self.emphasize(record)
-        self.emphasized += weight * (spectrum.T @ spectrum)
+        self._add_products(record, weight)
 
         lags = np.rint(position - self.recent[:, 0]).astype(int)
         near = (lags > 0) & (lags < len(self.overlaps))
         np.add.at(self.overlaps, lags[near], weight * amplitude * self.recent[near, 1])
         self.recent = np.vstack([self.recent[near], [position, amplitude]])
+
+    def add_quiet(self, record: Floats) -> None:
+        """Add a record that holds no event, and so shows only what the filter is to leave alone."""
+        loudest, power = _LOUD * math.exp(self.log_power), float(np.sum(record**2))
+        self._add_products(record, loudest / max(power, loudest))
+
+    def _add_products(self, record: Floats, weight: float) -> None:
+        spectrum = self.emphasize(record)
+        self.products += weight * (record.T @ record)
+        self.emphasized += weight * (spectrum.T @ spectrum)

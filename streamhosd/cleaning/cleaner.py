@@ -191,7 +191,7 @@ def _delay_in_samples(detector: Detector, delay: float | None) -> int:
         return default_delay(settings, rate)
     if not (isinstance(delay, Real) and 0 <= delay <= 86_400):
         raise ValueError(f"delay must be a number of seconds from 0 to 86400, not {delay!r}")
-    samples, wait = round(delay * rate), Layout.of(settings, rate).wait
+    samples, wait = round(delay * rate), Layout.of(settings, rate, 1).wait
     if detector.channels == 1 and samples <= wait:
         raise ValueError(
             f"delay={delay:g} needs several channels; one channel needs at least "

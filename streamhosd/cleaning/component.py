@@ -12,6 +12,8 @@ from streamhosd.cleaning.removal import Removal, fit, spread
 
 _FEWEST_REMEMBERED = 60
 """Events. Rare ones, such as blinks, would otherwise be forgotten as fast as they are learned."""
+_MOST_QUIET = 4
+"""Records from before a rare event. A few blinks alone are too few to show the background."""
 _FADE = 0.08
 """The share of a window over which a subtraction begins and ends."""
 
@@ -35,15 +37,19 @@ class Component:
 
     def learn(self, history: Ring, memory: float) -> None:
         """Add the settled events whose records are whole, and fit anew. `memory` is in samples."""
-        average, count = self.average, self.average.count
+        average, count, length = self.average, self.average.count, self.layout.length
         starts = np.floor(self.settled[:, 0]).astype(int) - self.layout.lead - 1
-        stops = starts + self.layout.length + 3
+        stops = starts + length + 3
         for index in np.flatnonzero((starts >= history.first) & (stops <= history.end)):
             position, amplitude = self.settled[index]
             record = between(history.read(starts[index], stops[index]), position % 1)
-            elapsed = abs(position - average.recent[-1, 0]) if len(average.recent) else 0.0
+            elapsed = abs(position - average.recent[-1, 0]) if len(average.recent) else math.inf
             keep = math.exp(-min(elapsed / memory, 1 / _FEWEST_REMEMBERED))
             average.add(record, position, amplitude, keep)
+            room = min(elapsed - length, starts[index] - history.first)
+            for back in range(1, 1 + min(_MOST_QUIET, int(room // length))):
+                start = starts[index] - back * length
+                average.add_quiet(history.read(start, start + length))
         self.settled = self.settled[stops > history.end]
         if average.count > count:
             self.removal = fit(average)

@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from streamhosd.arrays import Floats
 from streamhosd.cleaning.average import Average
 
-FEWEST_EVENTS = 4
+_FEWEST_EVENTS = 3
 _RIDGE = 1e-7
 """Added to the channels' correlations, which copies or a common reference make singular."""
 _BEYOND_CHANCE = 2.0
@@ -47,7 +47,7 @@ class Removal(NamedTuple):
 
 def fit(average: Average) -> Removal | None:
     """Return None unless something repeats beyond chance."""
-    if average.count < FEWEST_EVENTS or not average.energies.all():
+    if average.count < _FEWEST_EVENTS or not average.energies.all():
         return None
     energy = average.energies.sum()
     mean = average.halves.sum(axis=0) / energy

@@ -23,7 +23,7 @@ _CHANNELS_PER_DIRECTION_WITH_WAVEFORMS = 8
 class Subtraction:
     def __init__(self, detector: Detector, delay: int) -> None:
         self.rate, self.channels, self.delay = detector.rate, detector.channels, delay
-        self.layout = Layout.of(detector.settings, self.rate)
+        self.layout = Layout.of(detector.settings, self.rate, self.channels)
         self.components: dict[int, Component] = {}
         self.dead = np.zeros(self.channels, bool)
         self.restart(detector.position)
@@ -44,7 +44,7 @@ class Subtraction:
             for index, component in sorted(self.components.items())
             if (chosen is None or index in chosen)
             and component.removal is not None
-            and (self._lead > 0 or component.removal.gains.any())
+            and (self._lead > 0 or (self.channels > 1 and component.removal.gains.any()))
         )
 
     def note(self, output: Output) -> None:
@@ -89,7 +89,7 @@ class Subtraction:
 
     def _follow_settings(self, detector: Detector) -> None:
         """The preset auto chooses the time scale in mid-stream."""
-        layout = Layout.of(detector.settings, self.rate)
+        layout = Layout.of(detector.settings, self.rate, self.channels)
         if layout != self.layout:
             self.layout = layout
             self.waiting = self.waiting.resized(self.delay + layout.period)

@@ -102,6 +102,19 @@ def test_chunking_changes_no_bit(channels, delay):
     np.testing.assert_array_equal(signal, given)
 
 
+@pytest.mark.parametrize(("channels", "delay"), [(1, None), (4, 0)])
+def test_auto_chooses_in_mid_stream_and_the_delay_stays(tmp_path, channels, delay):
+    background, heart = mixture(channels, 250.0, beats_per_minute=100)
+    signal, cleaner = background + heart, Cleaner(250.0, channels, "auto", delay=delay)
+    lag, first = cleaner.delay_samples, feed(cleaner, signal[:777], (100,))
+    cleaner.save(tmp_path / "undecided.npz")
+    cleaner = Cleaner.load(tmp_path / "undecided.npz")
+    cleaned = np.vstack([first, feed(cleaner, signal[777:], (90,)), cleaner.flush()])[lag:]
+    assert not cleaner.detector.settings.undecided
+    assert gain(cleaned, background, heart) > 12
+    np.testing.assert_array_equal(cleaned, clean(signal, rate=250.0, preset="auto", delay=delay))
+
+
 def test_no_row_depends_on_a_later_one_without_delay():
     signal = sum(mixture())
     np.testing.assert_array_equal(clean(signal[:4321], delay=0), clean(signal, delay=0)[:4321])
