@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.tables import print_table
-from streamhosd.spectra import running
-from streamhosd.spectra.running import make_domain, make_moments
+from streamhosd.hosd.domain import make_domain
+from streamhosd.hosd.spectra import Spectra, _sweep, update
 
 RECORDS = 32
 RATE = 0.01
@@ -38,10 +38,10 @@ class HalfPlane:
 
 
 @numba.njit
-def _update_all(domain, moments, planes, partial):
+def _update_all(moments, planes, partial):
     """Call the kernel as the detector does: from compiled code."""
-    for spectrum in planes:
-        running.update(domain, moments, 0, spectrum, RATE, partial)
+    for index in range(len(planes)):
+        update(moments, planes[index], RATE, partial)
 
 
 def _spectra(bins):
@@ -65,11 +65,11 @@ def _kernel(bins, order):
     domain = make_domain(1, 1, bins, order, "magnitude", False)
     spectra = _spectra(bins)
     planes = np.stack([spectra.real, spectra.imag], axis=1)[:, None].copy()
-    moments, partial = make_moments(domain, 1), np.empty_like(planes[0])
-    _update_all(domain, moments, planes, partial)
+    moments, partial = Spectra(domain), np.empty_like(planes[0])
+    _update_all(moments, planes, partial)
     last = partial[0, 0] + 1j * partial[0, 1]
     cells = int((bins - domain.rows[:, 3]).sum())
-    return _per_record(lambda: _update_all(domain, moments, planes, partial)), cells, last
+    return _per_record(lambda: _update_all(moments, planes, partial)), cells, last
 
 
 def _numpy(bins):
@@ -98,11 +98,11 @@ def _pybispectra(bins):
 def vector_instructions():
     """Count the packed single-precision arithmetic in the sweep's assembly, by register width."""
     # numba cannot show the assembly of code that it loaded from its cache.
-    cached = running._sweep.for_python
+    cached = _sweep.for_python
     fresh = numba.jit(**cached.targetoptions)(cached.py_func)
     domain = make_domain(1, 1, 16, 3, "magnitude", False)
-    moments = make_moments(domain, 1)
-    fresh(domain, moments.sums[0], RATE, moments.scratch)
+    moments = Spectra(domain)
+    fresh(domain, moments.sums, RATE, moments.planes.rows)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     x86 = re.findall(r"\bv?(?:add|sub|mul|div|sqrt|fn?m\w+?)ps\s.*%([xyz]mm)\d+", assembly)
     arm = re.findall(r"\bf(?:add|sub|mul|div|sqrt|mla|mls)\b.*\.(4s)\b", assembly)
