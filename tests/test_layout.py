@@ -1,6 +1,8 @@
 """Imports run one way, as docs/architecture.md says."""
 
 import ast
+import re
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -12,16 +14,57 @@ MODULES = {
     for package in (ROOT / "streamhosd", ROOT / "services" / "streamhosd_services")
     for path in package.rglob("*.py")
 }
+ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+
+LAYERS = [["kernels"], ["hosd"], ["model"], ["online"], ["batch", "cleaning"]]
+"""The signal path. Each package may import those of the layers before its own."""
+VOCABULARY = ["arrays", "events", "settings"]
+STEPS = {
+    "scale": ["outbox", "results"],
+    "intake": [],
+    "tracking": ["intake", "outbox"],
+    "review": ["intake", "outbox", "tracking"],
+    "discovery": ["intake", "tracking"],
+}
+"""What each folder of online/ may import from it."""
 
 
+@cache
 def imports_of(module):
+    names = set()
     for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
-            for alias in node.names:
-                inner = f"{node.module}.{alias.name}"
-                yield inner if inner in MODULES else node.module
+            assert not node.level, f"{module} has a relative import, which these tests would miss"
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            names |= {name if name in MODULES else node.module for name in inner}
+    return names
+
+
+def is_within(module, *packages):
+    return any(f"{module}.".startswith(f"{package}.") for package in packages)
+
+
+def imports_within(package):
+    """Each import of a package's modules, as (importer, imported)."""
+    modules = [module for module in MODULES if is_within(module, package)]
+    assert modules, package
+    return [(module, name) for module in modules for name in imports_of(module)]
+
+
+def trespasses(parent, child, allowed):
+    """The child's imports from its parent package, other than of itself and of those allowed."""
+    allowed = [f"{parent}.{name}" for name in (child, *allowed)]
+    return [
+        (module, name)
+        for module, name in imports_within(f"{parent}.{child}")
+        if is_within(name, parent) and not is_within(name, *allowed)
+    ]
+
+
+def folders_of(path):
+    return {each.parent.name for each in path.glob("*/__init__.py")}
 
 
 @pytest.mark.parametrize("depth", [2, 3, None], ids=["packages", "subpackages", "modules"])
@@ -37,12 +80,35 @@ def test_there_is_no_import_cycle(depth):
 
 
 def test_the_library_does_not_import_the_services():
-    used = {name for m in MODULES if m.split(".")[0] == "streamhosd" for name in imports_of(m)}
-    assert {name.split(".")[0] for name in used} & {"streamhosd_services", "numba"} == {"numba"}
+    used = {name.split(".")[0] for _, name in imports_within("streamhosd")}
+    assert used & {"streamhosd_services", "numba"} == {"numba"}
 
 
-def test_the_signal_path_knows_no_socket_thread_clock_or_simulation():
-    path = [m for m in MODULES if m.partition(".")[2].startswith(("spectra", "online", "batch"))]
-    used = {name for module in path for name in imports_of(module)}
-    assert "streamhosd.compiled" in used
-    assert not used & {"zmq", "pylsl", "socket", "threading", "time", "streamhosd.simulate"}
+def test_each_layer_of_the_signal_path_imports_only_those_before_it():
+    allowed = VOCABULARY
+    for layer in LAYERS:
+        for package in layer:
+            assert not trespasses("streamhosd", package, allowed)
+        allowed = allowed + layer
+
+
+def test_each_step_imports_only_those_before_it():
+    assert STEPS.keys() == folders_of(ROOT / "streamhosd" / "online")
+    for step, allowed in STEPS.items():
+        assert not trespasses("streamhosd.online", step, allowed)
+
+
+def test_the_signal_path_knows_no_socket_thread_or_clock():
+    packages = [f"streamhosd.{package}" for layer in LAYERS for package in layer]
+    used = {name for package in packages for _, name in imports_within(package)}
+    assert "streamhosd.kernels.compiling" in used
+    assert not used & {"zmq", "pylsl", "socket", "threading", "time"}
+
+
+def test_the_architecture_names_each_package_and_no_file_that_is_gone():
+    for parent in ("streamhosd", "streamhosd/online", "services/streamhosd_services"):
+        for folder in folders_of(ROOT / parent):
+            assert f"{folder}/" in ARCHITECTURE
+    paths = [path.as_posix() for path in (*MODULES.values(), *ROOT.glob("tests/**/*.py"))]
+    for name in re.findall(r"[\w/]+\.py\b", ARCHITECTURE):
+        assert any(path.endswith(f"/{name}") for path in paths), name
