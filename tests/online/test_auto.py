@@ -71,6 +71,18 @@ def test_random_spikes_have_no_rhythm_and_no_pauses():
     assert (detector.settings.rhythm, detector.settings.pause) == (False, None)
 
 
+@pytest.mark.parametrize("intervals", [np.full(800, 0.02), 0.03 * noise(800) ** 2 + 0.004])
+def test_small_fast_spikes_do_not_take_the_place_of_a_clear_heart(intervals):
+    rate, heart = 2000.0, simulate.ecg(16.0, 2000.0, noise=0.01)
+    spikes = simulate.render([(0.0, 4e-4, 0.1)], np.cumsum(intervals), 16.0, rate)
+    assert choose_settings(spikes + 0.01 * noise(len(spikes)), rate).window < 0.1
+    assert choose_settings(spikes + heart.signal, rate).window > 0.5
+
+
+def test_a_background_with_heavier_tails_is_no_pattern():
+    assert choose_settings(np.random.default_rng(1).laplace(size=15_000), RATE) is None
+
+
 def test_the_first_stretch_is_analysed_like_the_rest():
     detector, outputs = whole()
     fixed = Detector(RATE, **detector.settings.model_dump())

@@ -9,13 +9,13 @@ artifacts cannot carry.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.events import Settled
-from streamhosd.online.scale.ladder import fit_to_events, rungs
+from streamhosd.online.scale.ladder import REGULAR, fit_to_events, rungs, unevenness
 from streamhosd.settings import Settings
 
 Listener = Callable[[Floats, float, Settings], Sequence[Settled]]
@@ -28,11 +28,18 @@ _FEWEST_EVENTS = 3
 _CHANCE = 9.0
 """The squared score of the background's own peaks."""
 _LEAST_MERIT = 60.0
+_DISTINCT = 5.0
+_OUTNUMBERING = 6
+"""Numbers count up to this factor. Or mains spikes would beat a far clearer heart."""
+_NEARLY = 0.5
+"""A rung with this share of the best merit is as good. An octave further, a tenth is usual."""
 
-_AMPLE_EVENTS, _AMPLE_MERIT = 12, 1500.0
+_AMPLE_EVENTS, _AMPLE_CYCLES, _AMPLE_MERIT = 12, 32, 1500.0
 """A faint pattern needs more events, which gives a stronger but rarer one time to show."""
 _AMPLE_WINDOWS = 20
 """By then, the next two rungs have been tried too."""
+_AMPLE_SECONDS, _SLOW_SHARE = 10.0, 0.1
+"""If that share of the signal's power is slower than the window, it gets this long to recur."""
 
 
 class Choice(NamedTuple):
@@ -49,8 +56,27 @@ class _Trial(NamedTuple):
     times: Floats
     scores: Floats
 
-    def merit(self, start: float = 0.0) -> float:
-        return _merit(self.scores[self.times >= start])
+    @property
+    def unevenness(self) -> float:
+        return unevenness(self.times)
+
+    @property
+    def is_pattern(self) -> bool:
+        """The tail of a background that is not Gaussian has neither rhythm nor distinct scores."""
+        return _merit(self.scores) >= _LEAST_MERIT and bool(
+            self.unevenness < REGULAR or np.median(self.scores) > _DISTINCT
+        )
+
+    def since(self, start: float) -> Floats:
+        return self.scores[self.times >= start]
+
+    def outdoes(self, other: Self, share: float = 1.0) -> bool:
+        """Has it over `share` of the other's merit, on the part that both have heard?"""
+        start = max(self.start, other.start)
+        ours, theirs = self.since(start), other.since(start)
+        numbers = (len(ours) + 1) / (len(theirs) + 1)
+        excess = numbers / min(max(numbers, 1 / _OUTNUMBERING), _OUTNUMBERING)
+        return _merit(ours) / excess > share * _merit(theirs)
 
 
 def choose(stretch: Floats, rate: float, asked: Settings, listen: Listener) -> Choice | None:
@@ -72,22 +98,56 @@ def choose(stretch: Floats, rate: float, asked: Settings, listen: Listener) -> C
         prolonged |= cut_short
     if lead is None:
         return None
-    best = trials[lead]
-    is_strong = best.merit() >= _AMPLE_MERIT
+    best = _fit_cycle(trials, lead)
+    is_strong = _merit(best.scores) >= _AMPLE_MERIT or (
+        len(best.times) >= _AMPLE_CYCLES and best.unevenness < REGULAR
+    )
     is_ample = len(best.times) >= _AMPLE_EVENTS and duration >= _AMPLE_WINDOWS * best.rung.window
-    settings = fit_to_events(asked, rate, channels, best.rung, best.times)
-    return Choice(settings, is_strong, is_strong and is_ample)
+    may_hide = duration < _AMPLE_SECONDS and _has_slower(stretch, best.rung.window * rate)
+    settings = fit_to_events(asked, rate, channels, best.rung, best.times, _peak(trials, lead))
+    return Choice(settings, is_strong, is_strong and is_ample and not may_hide)
 
 
 def _lead(trials: list[_Trial]) -> int | None:
-    """Return the index of the best trial. Two are compared on the part that both have heard."""
+    """Return the index of the best trial that has found a pattern."""
     lead = None
     for index, trial in enumerate(trials):
-        if len(trial.times) >= _FEWEST_EVENTS and trial.merit() >= _LEAST_MERIT:
-            start = 0.0 if lead is None else max(trial.start, trials[lead].start)
-            if lead is None or trial.merit(start) > trials[lead].merit(start):
-                lead = index
+        if trial.is_pattern and (lead is None or trial.outdoes(trials[lead])):
+            lead = index
     return lead
+
+
+def _fit_cycle(trials: list[_Trial], lead: int) -> _Trial:
+    """Return the leading trial, or a neighbour as good whose window suits a rhythm better."""
+    best = trials[lead]
+    for coarser in trials[lead + 1 : lead + 2]:
+        # Uneven events that are even an octave up were the parts of one cycle.
+        if (
+            coarser.is_pattern
+            and coarser.outdoes(best, _NEARLY)
+            and 3 * coarser.unevenness < best.unevenness - 0.1
+        ):
+            return coarser
+    for finer in trials[max(lead - 1, 0) : lead]:
+        # A window of several cycles only answers later.
+        is_steady = best.unevenness < REGULAR / 2
+        is_long = is_steady and best.rung.window > 1.5 * np.median(np.diff(best.times))
+        if (
+            is_long
+            and finer.is_pattern
+            and finer.outdoes(best, _NEARLY)
+            and finer.unevenness < best.unevenness + 0.05
+        ):
+            return finer
+    return best
+
+
+def _peak(trials: list[_Trial], lead: int) -> float:
+    """Return where the merit peaks between the rungs, as a factor on the leading one's scale."""
+    near = trials[max(lead - 1, 0) : lead + 2]
+    start = max(trial.start for trial in near)
+    weights = [_merit(trial.since(start)) ** 2 + 1 for trial in near]
+    return float(2 ** np.average(np.arange(len(near)) - min(lead, 1), weights=weights))
 
 
 def _merit(scores: Floats) -> float:
@@ -112,11 +172,23 @@ def _spikiest(signal: Floats, period: float) -> Floats:
     """Return the few channels whose changes over `period` samples have the heaviest tails."""
     if signal.shape[1] <= _MOST_CHANNELS:
         return signal
-    step = max(round(period), 1)
-    blocks = signal[: len(signal) // step * step].reshape(-1, step, signal.shape[1])
     with np.errstate(all="ignore"):
-        changes = np.abs(np.diff(blocks.mean(axis=1), axis=0))
+        changes = np.abs(np.diff(_block_means(signal, period), axis=0))
         changes[~np.isfinite(changes)] = 0.0
         usual, rare = np.quantile(changes, [0.5, 0.99], axis=0)
         tails = rare / (usual + 0.01 * rare)
     return signal[:, np.sort(np.argsort(-np.nan_to_num(tails), kind="stable")[:_MOST_CHANNELS])]
+
+
+def _has_slower(signal: Floats, period: float) -> bool:
+    """Is much of any channel's power slower than `period` samples? With gaps, it may be."""
+    with np.errstate(all="ignore"):
+        slow = _block_means(signal, period).var(axis=0)
+        return not (slow <= _SLOW_SHARE * signal.var(axis=0)).all()
+
+
+def _block_means(signal: Floats, period: float) -> Floats:
+    step = max(round(period), 1)
+    blocks = signal[: len(signal) // step * step].reshape(-1, step, signal.shape[1])
+    means: Floats = blocks.mean(axis=1)
+    return means

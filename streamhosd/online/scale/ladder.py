@@ -18,12 +18,14 @@ from streamhosd.settings import LONGEST_TIME, Settings, parse_settings
 
 CYCLES = 24
 """Of the band's top, per window. The presets have from 14 to 48."""
+REGULAR = 0.55
+"""Unevenness is 1.28 for random events, and about 0.25 in atrial fibrillation."""
 
 _FEWEST_CYCLES, _MOST_CYCLES = 6, 48
 _SHORTEST = 32
 """Samples in a window."""
-_REGULAR = 0.55
-"""The deviation of the log intervals is 1.28 for random events, and 0.25 in atrial fibrillation."""
+_BROADER = 1.3
+"""Than the scale of the highest merit. At that one, a spike's second hump counts as an event."""
 _LEAST_MEMORY = 10.0
 """Seconds. However fast the events, electrodes and cells change no faster."""
 
@@ -70,19 +72,29 @@ def _scales(asked: Settings, rate: float) -> Iterator[float]:
             yield scale
 
 
+def unevenness(times: Floats) -> float:
+    """Return the standard deviation of the log intervals between three or more events."""
+    return float(np.log(np.diff(times)).std())
+
+
 def fit_to_events(
-    asked: Settings, rate: float, channels: int, rung: Settings, times: Floats
+    asked: Settings, rate: float, channels: int, rung: Settings, times: Floats, peak: float
 ) -> Settings:
-    """Return the rung's settings, adjusted to the intervals between the events found with it."""
-    intervals, top = np.diff(times), rung.band[1]
-    interval = float(np.median(intervals))
+    """Return the rung's settings, adjusted to the intervals between the events found with it.
+
+    Without a rhythm to go by, the scale follows the merit, which is highest at `peak` times the
+    rung's.
+    """
+    interval, top = float(np.median(np.diff(times))), rung.band[1]
     window, timing = rung.window, {"memory": 120 * max(interval, rung.window)}
-    if np.log(intervals).std() < _REGULAR:
+    if unevenness(times) < REGULAR:
         # A window of a whole cycle holds the event's other parts, and its broader variants.
         window = min(max(window, 1.1 * interval), 4 * window)
         top = min(top, _MOST_CYCLES / window)
         timing |= {"refractory": 0.2 * min(window, 1.25 * interval), "pause": 3.5 * interval}
     else:
+        if {"window", "band"} <= set(asked.undecided):
+            window, top = _BROADER * peak * window, top / (_BROADER * peak)
         timing |= {"refractory": 0.1 * window, "rhythm": False}
     with suppress(ValueError):  # A given setting may rule the adjustment out.
         fitted = _complete(asked, rate, window, top, **timing)
