@@ -188,6 +188,8 @@ def _shades(scene: Scene, samples: tuple[int, int], unit: float, named: bool) ->
         np.reshape([span_of(each) for each in shown], (-1, 2)).clip(start, stop) - origin
     ) / unit
     has_room = named & (np.diff(spans)[:, 0] > 0.1 * (stop - start) / unit) & np.array(whole, bool)
+    # Episodes of one owner never overlap, so their names can share a row.
+    owners = [*dict.fromkeys((each.channel, each.source) for each in shown)]
     return {
         "left": spans[:, 0].tolist(),
         "right": spans[:, 1].tolist(),
@@ -197,7 +199,7 @@ def _shades(scene: Scene, samples: tuple[int, int], unit: float, named: bool) ->
             episode_name(each, scene.labels) if fits else ""
             for each, fits in zip(shown, has_room, strict=True)
         ],
-        "row": (0.01 + 0.11 * (np.cumsum(has_room) - 1).clip(min=0)).tolist(),
+        "row": [0.01 + 0.11 * owners.index((each.channel, each.source)) for each in shown],
     }
 
 

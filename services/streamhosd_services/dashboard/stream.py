@@ -106,7 +106,8 @@ class Stream:
         """
         status, is_current = self.status, state not in _NOT_CURRENT
         episodes = self._episodes.open() if is_current else []
-        has_quality = state == "tracking" or bool(episodes)
+        blind = any(each.kind == "unreadable" and not each.source for each in episodes)
+        has_quality = (state == "tracking" or bool(episodes)) and not blind
         return {
             "state": state,
             "condition": episodes[0].kind if episodes and state != "bad-signal" else state,

@@ -140,6 +140,7 @@ def test_an_open_episode_comes_first_and_hides_the_rates_it_concerns(rig, opened
     for view in (rig.board.overview()["streams"][0], rig.board.page("a", 0, 10)):
         assert (view["state"], view["condition"]) == ("tracking", opened["kind"])
         assert view["episodes"] == [{"kind": opened["kind"], "name": name, "length": "26 s"}]
+        assert (view["quality"] is None) == (opened["kind"] == "unreadable")
         assert (view["event_rate"], view["sources"]) == (rates[0], [*enumerate(rates)])
 
 

@@ -32,8 +32,8 @@ function showTile(tile, stream) {
   setText(find(".note", tile), note);
 }
 
-const GRAVEST_LAST = ["bad-channel", "unreadable", "pause"];
-const gravity = ({ episodes }) => GRAVEST_LAST.indexOf(episodes[0]?.kind);
+const GRAVEST_LAST = ["bad-channel", "lost", "unreadable", "pause"];
+const gravity = ({ state, episodes }) => GRAVEST_LAST.indexOf(episodes[0]?.kind ?? state);
 
 function show({ streams, online, detail }) {
   showNotice(online ? "waiting" : "offline", detail);

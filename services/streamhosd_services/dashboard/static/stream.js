@@ -35,7 +35,7 @@ async function show(page) {
   const { condition, detail, facts, channels, frame } = page;
   showCondition(page);
   const texts = [detail, describeState(condition)[1], held && "The pictures are held."];
-  showNotice(page.episodes.length ? "waiting" : condition, texts.filter(Boolean).join(" "));
+  showNotice(describeState(condition)[1] ? condition : "waiting", texts.filter(Boolean).join(" "));
   offer(find("#channel"), channels);
   showFacts(facts);
   if (!held) await showFrame(frame);
