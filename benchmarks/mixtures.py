@@ -1,5 +1,6 @@
 """Real EEG with a real heart mixed in, so that the truth is known."""
 
+from collections import Counter
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from scipy import signal as sp
 
 from benchmarks import datasets
 
+SECONDS = 125
+"""Of each recording, for the table of hearts."""
 LONGEST = 240
 """Seconds: no recording of dense-eeg is longer."""
 
@@ -25,6 +28,11 @@ class Mixture(NamedTuple):
     @property
     def signal(self):
         return self.eeg + self.heart
+
+    def first(self, seconds):
+        rows = round(seconds * self.rate)
+        beats = self.beats[self.beats < rows]
+        return self._replace(eeg=self.eeg[:rows], heart=self.heart[:rows], beats=beats)
 
     def gain(self, cleaned, start=45.0):
         """By how many decibels `cleaned` is nearer to the EEG than the mixture is."""
@@ -58,6 +66,17 @@ def _heart(name, rate):
     ratio = Fraction(rate / record.fs).limit_denominator(1000)
     leads = sp.resample_poly(high_pass(record.p_signal, record.fs), *ratio.as_integer_ratio())
     return leads, beats * rate / record.fs
+
+
+def steady_hearts():
+    """The held-out records of mitdb that begin with beats of one kind, and so are one component."""
+
+    def is_steady(name):
+        labels = wfdb.rdann(str(datasets.folder("mitdb") / name), "atr", sampto=360 * SECONDS)
+        kinds = Counter(symbol for symbol in labels.symbol if symbol in datasets.BEAT_SYMBOLS)
+        return max(kinds.values()) >= 0.98 * kinds.total()
+
+    return list(filter(is_steady, datasets.names("mitdb")[1::2]))
 
 
 def mix(eeg_name, heart_name, decibels, seed=0):

@@ -11,10 +11,12 @@ import pandas as pd
 import pytest
 import wfdb
 
+from streamhosd import Detector, simulate
 from streamhosd.events import Event
 from streamhosd.frames import to_frame
 from streamhosd.recordings import contents, is_recording, open_recording
 from streamhosd.recordings.formats import files_of
+from streamhosd.scoring import score
 from tests.recordings import writers
 from tests.recordings.writers import NOTE, RATE, SIGNAL
 
@@ -167,6 +169,26 @@ def test_channels_of_different_rates_are_read_at_the_fastest(tmp_path, slow_rate
     assert (both.rate, both.length) == (RATE, len(SIGNAL))
     np.testing.assert_array_equal(both.read()[:, 1:], open_recording(both.path, ["fast"]).read())
     np.testing.assert_allclose(both.read()[50:-50, 0], wave(RATE)[50:-50], atol=0.005)
+
+
+def test_mixed_rates_do_not_depend_on_the_size_of_blocks(tmp_path, monkeypatch):
+    slow = edfio.EdfSignal(SIGNAL[: 20 * 30, 1], 30, label="slow")
+    edfio.Edf([slow, edfio.EdfSignal(SIGNAL[:, 0], RATE, label="fast")]).write(tmp_path / "a.edf")
+    both = open_recording(tmp_path / "a.edf", ["fast", "slow"])
+    whole = both.read()
+    monkeypatch.setattr("streamhosd.recordings.contents._VALUES_PER_BLOCK", 200)
+    assert len(list(both.blocks())) > 20
+    np.testing.assert_array_equal(both.read(), whole)
+
+
+def test_a_heart_is_found_in_two_leads_of_different_rates(tmp_path):
+    hearts = [simulate.ecg(30, rate, noise=0.1) for rate in (100, 250)]
+    signals = [edfio.EdfSignal(each.signal, each.rate) for each in hearts]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    both = open_recording(tmp_path / "a.edf", [0, 1])
+    detector = Detector(both.rate, 2)
+    events = detector.process(both.read()).settled + detector.flush().settled
+    assert score([event.sample for event in events], hearts[1].samples, 2).f1 > 0.95
 
 
 def test_the_slower_channel_of_an_acq_file_keeps_its_own_samples(tmp_path):

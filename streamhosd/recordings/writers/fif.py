@@ -64,6 +64,8 @@ def _describe(export: Export, warn: Warn) -> tuple[Any, Floats]:
     if lost:
         warn(f"channels in {', '.join(sorted(lost))} keep their values, but FIF has no such unit")
     names = [each.label or f"ch{index}" for index, each in enumerate(channels)]
+    if len(set(names)) < len(names):
+        warn("FIF needs labels that differ, so repeated ones get a number")
     info = mne.create_info(names, max(export.rates), list(types))
     if (start := export.contents.start) is not None:
         info.set_meas_date(start.replace(tzinfo=start.tzinfo or UTC).astimezone(UTC))

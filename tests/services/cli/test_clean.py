@@ -160,6 +160,30 @@ def test_channels_of_different_rates_are_cleaned_together(run):
         assert signal.data[-2000:].std() < 0.25 * hearts[250].std()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", [".bdf", ".fif", ".npz"])
+@pytest.mark.parametrize(
+    "name",
+    ["edf/short_psg.edf", "edf/test_subsecond.bdf", "wfdb/03700181.hea", "text/openbci_v6.txt"],
+)
+def test_real_files_keep_all_that_is_not_removed(run, data, name, suffix):
+    path = data / "formats" / name
+    outcome = run(f"clean {path} --remove none --out out{suffix}")
+    assert outcome.status == 0, outcome.err
+    given, back = open_recording(path), open_recording(f"out{suffix}")
+    for label, old in zip(back.all_labels, given.all_labels, strict=True):
+        assert label.startswith(old[:16].strip())  # BDF cuts labels, and FIF numbers repeated ones.
+    samples = given.read()
+    result = open_recording(back.path, given.indices).read()[: len(samples)]
+    if suffix == ".fif" and back.all_channels[given.indices[0]].unit == "V":
+        result /= {"uV": 1e-6, "mV": 1e-3}[given.units[0]]
+    np.testing.assert_allclose(result, samples, 0, 1e-6 * np.abs(samples).max())
+    kept = [note for note in back.annotations if not note.text.startswith("BAD_")]
+    assert [note.text for note in kept] == [note.text for note in given.annotations]
+    onsets = [note.onset for note in given.annotations]
+    assert [note.onset for note in kept] == pytest.approx(onsets, abs=1e-4)
+
+
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_only_its_own_files_are_replaced(run, eeg, suffix):
     np.save("in.npy", eeg[:256])
