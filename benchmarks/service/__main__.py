@@ -9,6 +9,7 @@ from streamhosd.online.detector import warm_up
 from streamhosd_services.lsl import confine_lsl
 
 PARTS = {
+    "cost": capacity.cost,
     "streams": capacity.many_streams,
     "channels": capacity.many_channels,
     "saturation": capacity.saturation,
@@ -22,7 +23,7 @@ PARTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", action="append", choices=PARTS, help="repeatable; default: all")
-    parser.add_argument("--quick", action="store_true", help="a tenth of each duration")
+    parser.add_argument("--quick", action="store_true", help="a trial, at a tenth of the size")
     arguments = parser.parse_args()
     confine_lsl(private=True)
     warm_up()

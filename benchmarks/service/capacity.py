@@ -1,153 +1,166 @@
-"""How much one core carries in real time. The load comes from another core."""
+"""What a message costs, and how many streams a core or two carry in real time."""
 
-import os
-import time
-from collections import defaultdict
-from contextlib import contextmanager
+import multiprocessing
+from contextlib import closing, contextmanager
 
+import msgpack
 import numpy as np
-import psutil
+import zmq
 
+from benchmarks.service.load import DISTINCT, MESSAGE_SECONDS, Load, ecgs, on_one_core
 from benchmarks.tables import print_table
-from streamhosd import simulate, wire
-from tests.live import detected, serving_apart
+from streamhosd import Detector
+from streamhosd.sockets import Sockets, bound_endpoint
+from tests.live import ANY_PORT, serving_apart
 
-MESSAGE_SECONDS = 0.1
-BURSTS = 10
-"""The streams' messages are spread over this many moments in each period."""
-DISTINCT = 20
+RATE = 360
+NEWCOMERS_PER_SECOND = 100
+LEARNING_SECONDS = 8
+LONGEST_LAG = 0.5
+"""The median at which streams no longer count as held."""
 
 
 @contextmanager
-def serving_on_one_core(folder, *flags):
-    """Every thread of the service, ZeroMQ's included, inherits the one core."""
-    cores = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(0, cores[:1])
+def _loading(folder, signals, rate, *flags, workers=1, **options):
+    """One worker gets one core, and the load another. More workers share all with the load."""
+    opening = serving_apart(
+        folder, "--preset=ecg", "--max-streams=99999", f"--workers={workers}", *flags
+    )
+    with (
+        on_one_core(opening) if workers == 1 else opening as service,
+        closing(
+            Load(service.process.pid, service.inputs[0], service.publish, signals, rate, **options)
+        ) as load,
+    ):
+        yield load
+
+
+def _receive_and_unpack(pipe):
+    with Sockets() as sockets:
+        inlet = sockets.bind(zmq.PULL, ANY_PORT)
+        pipe.send(bound_endpoint(inlet))
+        while True:
+            msgpack.unpackb(inlet.recv_multipart()[1])
+
+
+@contextmanager
+def _bare_receiver():
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.get_context("spawn").Process(
+        target=_receive_and_unpack, args=[theirs]
+    )
+    process.start()
     try:
-        with serving_apart(folder, "--preset=ecg", *flags) as service:
-            os.sched_setaffinity(0, cores[1:])
-            yield service
+        yield process.pid, ours.recv()
     finally:
-        os.sched_setaffinity(0, cores)
+        process.kill()
+        process.join()
 
 
-class Load:
-    """Sends streams at the pace of the clock, and takes in what the service publishes."""
-
-    def __init__(self, service, signals, rate):
-        self._service, self._signals, self._rate = service, signals, rate
-        self._listener = service.listen()
-        self._process = psutil.Process(service.process.pid)
-        self._sent = defaultdict(int)
-        self._due = time.monotonic()
-        self.events = defaultdict(list)
-        self.statuses = {}
-        self.missed = 0
-
-    def run(self, streams, seconds):
-        """Return the service's share of its core, its statuses' lags, and our own lateness."""
-        began, used, lags = time.monotonic(), self._cpu_seconds(), []
-        for burst in range(round(seconds / MESSAGE_SECONDS) * BURSTS):
-            self._service.send(map(self._next_message, range(burst % BURSTS, streams, BURSTS)))
-            self._due += MESSAGE_SECONDS / BURSTS
-            lags += self._listen()
-            time.sleep(max(self._due - time.monotonic(), 0))
-        share = (self._cpu_seconds() - used) / (time.monotonic() - began)
-        return share, lags, max(time.monotonic() - self._due, 0)
-
-    def finish(self):
-        for stream in self._sent:
-            self._service.end(str(stream))
-        deadline = time.monotonic() + 120
-        while any(status["state"] != "lost" for status in self.statuses.values()):
-            assert time.monotonic() < deadline, "the service did not finish"
-            self._listen(0.1)
-
-    def memory(self):
-        return self._process.memory_info().rss
-
-    def _cpu_seconds(self):
-        return sum(self._process.cpu_times()[:2])
-
-    def _next_message(self, stream):
-        seq, size = self._sent[stream], round(self._rate * MESSAGE_SECONDS)
-        self._sent[stream] += 1
-        rows = self._signals[stream % len(self._signals)][seq * size : (seq + 1) * size]
-        fields = {"rate": self._rate, "samples": rows, "t0": seq * MESSAGE_SECONDS}
-        return wire.encode("samples", str(stream), seq, fields)
-
-    def _listen(self, timeout=0):
-        lags = []
-        while message := self._listener.subscriber.receive(timeout):
-            timeout = 0
-            self.missed += message.missed
-            if message.kind == "event":
-                self.events[message.stream].append(message.body["sample"])
-            elif message.stream != wire.SERVICE:
-                self.statuses[message.stream] = message.body
-                lags.append(message.body["lag"])
-        return lags
+def cost(folder, scale):
+    streams, seconds, rows = 200, max(15 * scale, 4), []
+    signals = ecgs(seconds + LEARNING_SECONDS + 3, RATE)
+    for bursts in (1, 10, 100):
+        with _loading(folder, signals, RATE, bursts=bursts) as load:
+            load.run(streams, 1), load.run(streams, LEARNING_SECONDS)
+            ours = load.run(streams, seconds)[0]
+        with (
+            on_one_core(_bare_receiver()) as (pid, inlet),
+            closing(Load(pid, inlet, None, signals, RATE, bursts)) as load,
+        ):
+            load.run(streams, 0.5)
+            bare = load.run(streams, seconds)[0]
+        each = [f"{1e6 * share * MESSAGE_SECONDS / streams:.1f}" for share in (ours, bare)]
+        rows.append([streams // bursts, *each, f"{ours / bare:.1f}"])
+    print_table(
+        f"Processor time per message, with {streams} `ecg` streams of {RATE} Hz in real time",
+        ["Messages that come together", "`serve` (µs)", "Bare receive and unpack (µs)", "Ratio"],
+        rows,
+    )
 
 
-def _ecgs(seconds, rate):
-    return [
-        simulate.ecg(seconds, rate, beats_per_minute=60 + 2 * seed, seed=seed).signal.astype("f4")
-        for seed in range(DISTINCT)
-    ]
+def _expected(lead, rate):
+    detector = Detector(rate, preset="ecg")
+    outputs = detector.process(lead), detector.flush()
+    return {
+        b"event": {event.sample for output in outputs for event in output.events},
+        b"settled": {event.sample for output in outputs for event in output.settled},
+    }
 
 
-def _hold(folder, title, seconds, rate, streams, each_channel):
-    leads = _ecgs(seconds, rate)
-    expected = [detected(lead, rate, preset="ecg") for lead in leads]
-    wide = [np.stack([leads[i % DISTINCT] for i in range(streams)], axis=1)] if each_channel else []
-    with serving_on_one_core(folder, *["--each-channel"] * each_channel) as service:
-        load = Load(service, wide or leads, rate)
+def _hold(folder, title, seconds, rate, count, each_channel):
+    streams, size = 1 if each_channel else count, round(rate * MESSAGE_SECONDS)
+    growing = max(streams / NEWCOMERS_PER_SECOND, MESSAGE_SECONDS)
+    leads = ecgs(growing + seconds + 1, rate)
+    wide = [np.stack([leads[i % DISTINCT] for i in range(count)], axis=1)] if each_channel else []
+    names = [f"0:{i}" if each_channel else str(i) for i in range(count)]
+    flags = ["--each-channel"] * each_channel
+    with _loading(folder, wide or leads, rate, *flags, keeps_events=True) as load:
         idle = load.memory()
-        sixths = [load.run(1 if each_channel else streams, seconds / 6) for _ in range(6)]
-        memory = (load.memory() - idle) / streams
-        load.finish()
-    names = [f"0:{i}" if each_channel else str(i) for i in range(streams)]
-    wrong = sum(
-        len({*load.events[name]} ^ {*expected[i % DISTINCT]}) for i, name in enumerate(names)
-    )
+        load.run(streams, growing)
+        sixths = [load.run(streams, seconds / 6) for _ in range(6)]
+        memory = (load.memory() - idle) / count
+        load.run(streams, 0.5)  # Events near the end depend on where it is, and are not compared.
+        load.finish(names)
+    expected, total, wrong = [_expected(lead, rate) for lead in leads], 0, 0
+    for index, name in enumerate(names):
+        end = load.sent[index % streams] * size - 6 * rate
+        for kind, heard in load.events.items():
+            total += len(heard[name])
+            differing = {*heard[name]} ^ expected[index % DISTINCT][kind]
+            wrong += sum(sample < end for sample in differing)
     rows = [
-        [f"{seconds * index / 6:.0f} to {seconds * (index + 1) / 6:.0f}", *_figures(*sixth)]
-        for index, sixth in enumerate(sixths)
+        [f"{seconds * index / 6:.0f} to {seconds * (index + 1) / 6:.0f}", f"{share:.0%}"]
+        + [f"{1000 * value:.0f}" for value in (np.median(lags), max(lags))]
+        for index, (share, _, lags) in enumerate(sixths)
     ]
-    print_table(title, ["Seconds", *_FIGURES], rows)
+    print_table(title, ["Seconds", "Share of the core", "Median lag (ms)", "Worst lag (ms)"], rows)
     print(
-        f"\n{sum(map(len, load.events.values()))} events, of which {wrong} are missing or differ "
-        f"from the library's; {load.missed} messages dropped; {memory / 1e6:.2f} MB per stream."
+        f"\n{total} prompt and settled events, of which {wrong} are missing or differ from the "
+        f"library's; {memory / 1e6:.2f} MB per detector."
     )
-
-
-_FIGURES = ["Share of the core", "Median lag (ms)", "Worst lag (ms)", "Load behind by (ms)"]
-
-
-def _figures(share, lags, lateness):
-    milliseconds = (1000 * value for value in (np.median(lags), max(lags), lateness))
-    return [f"{share:.0%}", *(f"{value:.0f}" for value in milliseconds)]
 
 
 def many_streams(folder, scale):
-    title = "500 `ecg` streams of 360 Hz in 100 ms messages, on one core"
-    _hold(folder, title, max(120 * scale, 24), 360, 500, each_channel=False)
+    count = 2000 if scale == 1 else 200
+    title = f"{count} `ecg` streams of {RATE} Hz in 100 ms messages, on one core"
+    _hold(folder, title, max(120 * scale, 12), RATE, count, each_channel=False)
 
 
 def many_channels(folder, scale):
     title = "One stream of 256 channels at 1 kHz with `--each-channel`, on one core"
-    _hold(folder, title, max(120 * scale, 24), 1000, 256, each_channel=True)
+    _hold(folder, title, max(30 * scale, 12), 1000, 256, each_channel=True)
+
+
+def _most_streams(folder, workers, scale):
+    """Add streams until the lag stays high. Return the last number held, and the use of cores."""
+    start, step, rounds = round(1000 * workers * scale), 30 * workers, round(150 * scale)
+    with _loading(folder, ecgs(rounds + 12, RATE), RATE, workers=workers) as load:
+        load.run(start, max(10 * scale, 1))
+        held, shares, misses = None, [], 0
+        for streams in range(start, start + step * rounds, step):
+            *share, lags = load.run(streams, 1)
+            shares.append(share)
+            misses = 0 if lags and np.median(lags) < LONGEST_LAG else misses + 1
+            if not misses:
+                held = streams, *np.mean(shares[-3:], axis=0)
+            if misses == 5:
+                break
+    assert held, "not even the first streams were held"
+    return *held, misses == 5
 
 
 def saturation(folder, scale):
-    steps, seconds, rows = range(500, 2001, 125), max(6 * scale, 3), []
-    with serving_on_one_core(folder, "--max-streams", steps[-1]) as service:
-        load = Load(service, _ecgs(len(steps) * (seconds + 2), 360), 360)
-        for streams in steps:
-            load.run(streams, 2)  # The new streams' detectors are being made.
-            share, lags, lateness = load.run(streams, seconds)
-            is_held = max(np.median(lags), lateness) < 0.5
-            rows.append([streams, *_figures(share, lags, lateness), "yes" if is_held else "no"])
-            if not is_held:
-                break
-    print_table("More streams until one core falls behind", ["Streams", *_FIGURES, "Held"], rows)
+    rows, first = [], None
+    for workers in (1, 2):
+        streams, service, sender, has_ended = _most_streams(folder, workers, scale)
+        # Two workers on two cores lack what the sender takes. One has a core to itself.
+        accounted = streams if workers == 1 else streams * 2 / (2 - sender)
+        first = first or accounted
+        figures = f"{service:.2f}", f"{sender:.2f}", f"{accounted:.0f}", f"{accounted / first:.2f}"
+        rows.append([workers, streams if has_ended else f"over {streams}", *figures])
+    print_table(
+        f"Streams held with a median lag under {LONGEST_LAG} s, while ever more join",
+        ["Workers", "Streams", "Cores, service", "Cores, sender", "Without the sender", "Ratio"],
+        rows,
+    )

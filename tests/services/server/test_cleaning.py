@@ -120,18 +120,18 @@ def test_the_outlets_describe_the_input_and_mark_episodes_apart_from_events():
         listener = service.listen(["cleaned", "episode", "status"])
         assert source.wait_for_consumers(60)
         source.push_chunk(rows[:1], stamps[:1].tolist())
-        signal, markers = inlet(f"{name}-cleaned"), inlet(f"{name}-episodes")
         listener.end_of(1, name)
+        signal, markers = inlet(f"{name}-cleaned"), inlet(f"{name}-episodes")
         source.push_chunk(rows[1:], stamps[1:].tolist())
         listener.end_of(N, name)
         received, _ = pull(signal, N - 1)
-        texts, _ = pull(markers, 4)
+        texts, _ = pull(markers, len(listener.bodies("episode", name)) - 1)
         info = signal.info(30)
     assert (info.type(), info.nominal_srate()) == (source.get_info().type(), BASE.rate)
     assert channel_texts(info, "label") == TEXTS["labels"]
     assert channel_texts(info, "type") == types
     assert channel_texts(info, "unit")[1:] == TEXTS["units"][1:]
     published = np.concatenate([body["samples"] for body in listener.bodies("cleaned", name)])
-    assert np.array_equal(received[-5000:], published[-5000:], equal_nan=True)
+    assert np.array_equal(received, published[1:], equal_nan=True)
     texts = [text.decode() for text in texts[:, 0] if b"bad-channel" in text]
     assert texts == [f"{name}/bad-channel/b/start", f"{name}/bad-channel/b/end"]

@@ -10,6 +10,7 @@ from streamhosd import simulate, wire
 from streamhosd.client import control
 from streamhosd_services.server.routing import Router
 from streamhosd_services.sources.base import Refusal
+from tests.kills import kill_a_worker_repeatedly
 from tests.live import ANY_PORT, BASE, detected, messages, serving, serving_apart, wait_until
 
 N = 15_000
@@ -119,6 +120,13 @@ def test_workers_save_and_leave_when_the_service_is_killed(tmp_path):
         service.process.kill()
         wait_until(lambda: all(map(has_ended, workers)))
     assert len(list(tmp_path.glob("*.npz"))) == 3
+
+
+@pytest.mark.slow
+def test_kills_at_random_moments_lose_nothing_in_silence(tmp_path):
+    found = kill_a_worker_repeatedly(tmp_path, kills=2)
+    assert found.is_harmless(2), found
+    assert found.events_of_the_other_worker > 0
 
 
 def has_ended(process):
