@@ -60,6 +60,8 @@ spec:
             - --key=/etc/streamhosd/keys/service.key_secret
             - --server-key=/etc/streamhosd/keys/gateway.key
             - --allow=/etc/streamhosd/clients
+            # Keep this equal to the cores requested below. Checkpoints suit any number.
+            - --workers=2
             - --threads=1
             # Probes come from outside the pod, and HTTP has no keys. The ZeroMQ sockets keep
             # theirs, and network-policy.yaml guards this port.
@@ -85,8 +87,8 @@ spec:
             httpGet: {path: /ready, port: metrics}
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "1", memory: 1Gi}
-            limits: {memory: 2Gi}
+            requests: {cpu: "2", memory: 2Gi}
+            limits: {memory: 4Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
