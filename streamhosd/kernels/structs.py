@@ -50,11 +50,6 @@ def make_table(record: type[Row], rows: int = 1) -> Table[Row]:
     return cast(Table[Row], np.zeros(rows, _dtype(cast(Any, record))))
 
 
-def table_of(record: type[Row], rows: list[tuple[Any, ...]]) -> Any:
-    """Return a table with these rows."""
-    return np.array(rows, _dtype(cast(Any, record)))
-
-
 def list_of(structs: list[Any]) -> Any:
     """Return structs as the argument of an entry. The caller must keep them alive."""
     if numba.config.DISABLE_JIT:
@@ -109,13 +104,28 @@ class _Field:
         shared = value
         if isinstance(value, list):
             shared = np.array([each.address for each in value], np.int64)
-        elif numba.typeof(value) != self.kind:
+        elif _type_of(value) != self.kind:
             raise TypeError(f"{self.name} must be {self.kind}, not {numba.typeof(value)}")
         struct._parts[self.name] = value, shared  # Kernels hold addresses, not references.
         is_array = isinstance(shared, np.ndarray)
         words = (shared.ctypes.data, *shared.shape) if is_array else (shared.address,)
         for offset, word in enumerate(words):
             struct._words[self.slot + offset] = word
+
+
+_ARRAY_TYPES: dict[tuple[Any, int, int], Any] = {}
+
+
+def _type_of(value: Any) -> Any:
+    """`numba.typeof` alone would take most of the time of making a detector."""
+    if isinstance(value, Struct):
+        return value._numba_type_
+    if not isinstance(value, np.ndarray):
+        return numba.typeof(value)
+    key = value.dtype, value.ndim, value.flags.num
+    if key not in _ARRAY_TYPES:
+        _ARRAY_TYPES[key] = numba.typeof(value)
+    return _ARRAY_TYPES[key]
 
 
 def numba_type(annotation: Any) -> Any:

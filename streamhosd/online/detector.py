@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from streamhosd.arrays import Floats
 from streamhosd.events import Settled
 from streamhosd.kernels.interpolation import REACH
-from streamhosd.kernels.structs import list_of, table_of
 from streamhosd.model import storage
 from streamhosd.online import saving
 from streamhosd.online.outbox import Reports
@@ -21,7 +20,7 @@ from streamhosd.online.results import ComponentModel, Output, Rows
 from streamhosd.online.scale.handover import join, tidy
 from streamhosd.online.scale.ladder import stand_in
 from streamhosd.online.scale.stretch import Stretch
-from streamhosd.online.stepping import QUIET, UNFINISHED, Job, advance_each
+from streamhosd.online.stepping import QUIET, UNFINISHED, advance_each, job_table, line_up
 from streamhosd.settings import LIVE_SETTINGS, Settings, parse_settings
 
 MOST_CHANNELS = 256
@@ -70,7 +69,7 @@ class Detector:
         self._decimation, self._components = plan.decimation, plan.components
         self._lag, self._trail = plan.smoothing + plan.trail, plan.trail
         self._export_rows = len(self._pipeline.overlap)
-        self._alone = list_of([self._pipeline])
+        self._alone = line_up([self._pipeline])
         self._is_plain = not (is_complex or self._stretch)
         """Whether samples can go to the kernels as they are."""
         blank = np.zeros((self._export_rows, 2 * REACH))
@@ -100,14 +99,12 @@ class Detector:
 
     @property
     def state(self) -> Verdict:
-        verdict = VERDICTS[survey(self._pipeline, self._dead)[0]]
-        is_fruitless = self._stretch and self._stretch.fruitless and verdict == "learning"
-        return "no-pattern" if is_fruitless else verdict
+        return self.survey()[0]
 
     @property
     def quality(self) -> float:
         """How well events of the first source can be seen now, from 0 to 1."""
-        return survey(self._pipeline, self._dead)[1]
+        return self.survey()[1]
 
     @property
     def bad_samples(self) -> int:
@@ -118,11 +115,18 @@ class Detector:
     @property
     def bad_channels(self) -> tuple[int, ...]:
         """The channels that are missing or constant at present."""
-        survey(self._pipeline, self._dead)
-        if not np.count_nonzero(self._dead):
-            return ()
+        return self.survey()[2]
+
+    def survey(self) -> tuple[Verdict, float, tuple[int, ...]]:
+        """Return `state`, `quality` and `bad_channels`, for the cost of one."""
+        index, quality = survey(self._pipeline, self._dead)
+        verdict = VERDICTS[index]
+        if self._stretch and self._stretch.fruitless and verdict == "learning":
+            verdict = "no-pattern"
+        if not any(self._dead.tolist()):
+            return verdict, quality, ()
         dead = self._dead.reshape(self._channels, -1).all(axis=1)
-        return tuple(np.flatnonzero(dead).tolist())
+        return verdict, quality, tuple(np.flatnonzero(dead).tolist())
 
     @property
     def frozen(self) -> bool:
@@ -319,7 +323,7 @@ class Detector:
 
     def _run(self, job: tuple[int, ...], samples: Floats, export: Floats, first: int) -> Reports:
         """Do a job of this detector alone, to its end."""
-        jobs, outcome = table_of(Job, [job]), UNFINISHED
+        jobs, outcome = job_table(job), UNFINISHED
         reports: Reports = [], [], []
         while outcome == UNFINISHED:
             advance_each(self._alone, jobs, samples, export, first)
@@ -329,7 +333,7 @@ class Detector:
 
     def _catch_up(self) -> None:
         """Replay the recent signal. What that finds stays in the outbox for the next call."""
-        jobs = table_of(Job, [(0, 0, self._fed - self._position, self._position, QUIET)])
+        jobs = job_table((0, 0, self._fed - self._position, self._position, QUIET))
         advance_each(self._alone, jobs, np.zeros(0), _NO_EXPORT, 0)
 
 
@@ -339,13 +343,14 @@ def process_many(detectors: Sequence[Detector], chunks: Sequence[Any]) -> dict[i
     Returns, by index, the outputs that have events or episodes. No detector may be given twice.
     """
     outputs: dict[int, Output] = {}
-    places, pipelines, parts, rows, start = [], [], [], [], 0
+    fields: list[int] = []
+    places, pipelines, parts, start = [], [], [], 0
     for place, (detector, chunk) in enumerate(zip(detectors, chunks, strict=True)):
         shape = chunk.shape
         if detector._is_plain and shape[1:] == (detector._channels,) and chunk.dtype.kind in "iuf":
             detector._fed = fed = detector._fed + shape[0]
             detector._position = position = detector._position + shape[0]
-            rows.append((start, start := start + chunk.size, fed - position, position, QUIET))
+            fields += start, (start := start + chunk.size), fed - position, position, QUIET
             places.append(place)
             pipelines.append(detector._pipeline)
             parts.append(chunk)
@@ -353,8 +358,8 @@ def process_many(detectors: Sequence[Detector], chunks: Sequence[Any]) -> dict[i
             outputs[place] = detector.process(chunk)
     if not places:
         return outputs
-    jobs, samples = table_of(Job, rows), np.concatenate(parts, axis=None, dtype=np.float64)
-    advance_each(list_of(pipelines), jobs, samples, _NO_EXPORT, 0)
+    jobs, samples = job_table(fields), np.concatenate(parts, axis=None, dtype=np.float64)
+    advance_each(line_up(pipelines), jobs, samples, _NO_EXPORT, 0)
     for index, outcome in enumerate(jobs["outcome"].tolist()):
         if outcome != QUIET:
             detector = detectors[places[index]]

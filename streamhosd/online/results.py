@@ -1,6 +1,7 @@
 """What a detector returns."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, get_args
@@ -39,6 +40,15 @@ class Output:
     _settled: list[tuple[Any, ...]] = field(repr=False)
     _notices: list[tuple[Any, ...]] = field(repr=False)
     _rows: Rows = field(repr=False)
+
+    @property
+    def reports(self) -> tuple[Sequence[Settled], Sequence[Settled], Sequence[Episode]]:
+        """`provisional`, `settled` and `episodes`, for a caller that reads each once."""
+        return (
+            [_as_settled(row) for row in self._prompt] if self._prompt else (),
+            sorted(map(_as_settled, self._settled)) if self._settled else (),
+            self.episodes if self._notices else (),
+        )
 
     @cached_property
     def events(self) -> tuple[Event, ...]:

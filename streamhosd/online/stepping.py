@@ -1,8 +1,13 @@
 """The way into compiled code: one call takes any number of pipelines through their next samples."""
 
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
 from streamhosd.arrays import Matrix, Vector
 from streamhosd.kernels.compiling import entry
-from streamhosd.kernels.structs import Record, Table
+from streamhosd.kernels.structs import Record, Table, list_of, make_table
 from streamhosd.online.outbox import PROMPT, SETTLED
 from streamhosd.online.pipeline import Pipeline, advance
 
@@ -18,6 +23,19 @@ class Job(Record):
     """As in `Outbox`."""
     outcome: int
     """Unless QUIET, the outbox needs fetching. An UNFINISHED job is then given again."""
+
+
+_JOB = cast(Any, make_table(Job)).dtype
+
+
+def line_up(pipelines: list[Pipeline]) -> Any:
+    """Return them as `advance_each` takes them."""
+    return list_of(pipelines)
+
+
+def job_table(fields: Sequence[int]) -> Any:
+    """Return the jobs whose fields these are, one after the other."""
+    return np.array(fields, np.int64).view(_JOB)
 
 
 @entry

@@ -38,15 +38,16 @@ class Ledger:
         """The position of the latest jump of the clock."""
         self._starts = [0]
         self._entries = [_Entry(first_sample, first_sample * period, period)]
+        # The last entry again: each message of a service reads it, from a cold cache.
+        self._start, self._time, self._period = 0, first_sample * period, period
 
     @property
     def next_time(self) -> float:
-        _, time, period, _ = self._entries[-1]
-        return time + (self.position - self._starts[-1]) * period
+        return self._time + (self.position - self._start) * self._period
 
     @property
     def newest_time(self) -> float:
-        return self.next_time - self._entries[-1].period if self.position else 0.0
+        return self.next_time - self._period if self.position else 0.0
 
     def begin(self, time: float, period: float) -> None:
         """The next row was sampled at `time`, and those after it `period` apart."""
@@ -58,7 +59,7 @@ class Ledger:
 
     def skip(self, rows: int, samples: int) -> None:
         """Note that `rows` of filling stand for `samples` that never came. `begin` must follow."""
-        self._enter(_Entry(self.sample, self.next_time, self._entries[-1].period, is_filling=True))
+        self._enter(_Entry(self.sample, self.next_time, self._period, is_filling=True))
         self.position += rows
         self.sample += samples
 
@@ -98,6 +99,7 @@ class Ledger:
         return max(bisect_right(self._starts, position) - 1, 0)
 
     def _enter(self, entry: _Entry) -> None:
+        self._start, self._time, self._period = self.position, entry.time, entry.period
         if self._starts[-1] == self.position:
             self._entries[-1] = entry
         else:

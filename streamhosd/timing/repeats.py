@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from array import array
 from collections import deque
 
 import numpy as np
@@ -20,18 +21,21 @@ class RepeatedMessages:
     """For numbered messages: the same content under the same `seq` or the same `t0`."""
 
     def __init__(self) -> None:
-        self._seen: deque[tuple[int, int, float | None]] = deque(maxlen=_MESSAGES_REMEMBERED)
+        self._seen = array("d", [math.nan]) * (3 * _MESSAGES_REMEMBERED)
+        """A ring of the content, `seq` and `t0` of each. Objects would take six times the room."""
+        self._next = 0
         self._seq, self._t0 = -1, -math.inf
 
     def is_repeat(self, rows: Rows, seq: int, t0: float | None) -> bool:
         compared = rows if rows.size <= _VALUES_COMPARED else rows[:: rows.size // _VALUES_COMPARED]
         content = zlib.crc32(compared.tobytes(), len(rows))
-        if seq <= self._seq or (t0 is not None and t0 <= self._t0):
-            for old_content, old_seq, old_t0 in self._seen:
-                if old_content == content and (old_seq == seq or old_t0 == t0 is not None):
+        seen, at, stamp = self._seen, self._next, math.nan if t0 is None else t0
+        if seq <= self._seq or stamp <= self._t0:
+            for old in range(0, len(seen), 3):
+                if seen[old] == content and (seen[old + 1] == seq or seen[old + 2] == stamp):
                     return True
-        self._seen.append((content, seq, t0))
-        self._seq, self._t0 = seq, -math.inf if t0 is None else t0
+        seen[at], seen[at + 1], seen[at + 2] = content, seq, stamp
+        self._next, self._seq, self._t0 = (at + 3) % len(seen), seq, stamp
         return False
 
 

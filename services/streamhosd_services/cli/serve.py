@@ -73,8 +73,10 @@ def command(
         click.echo(config.model_dump_json(indent=2, exclude_defaults=True))
         return
 
+    from streamhosd_services.server.engine import collect_garbage_rarely
     from streamhosd_services.server.service import Service
 
+    collect_garbage_rarely()
     with Service(config) as service, stop_on_signal(service.stop):
         service.run()
 

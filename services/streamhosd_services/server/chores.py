@@ -16,7 +16,7 @@ from streamhosd_services.server.reporter import Reporter
 
 log = logging.getLogger(__name__)
 
-STATUS_SECONDS = 0.7
+STATUS_SECONDS = 0.8
 TICK_SECONDS = 0.1
 _MODEL_SECONDS = 2.0
 

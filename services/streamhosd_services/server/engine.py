@@ -1,5 +1,6 @@
 """All that one process does to streams: arrivals go in, and reports come out."""
 
+import gc
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -21,6 +22,13 @@ from streamhosd_services.sources.base import Arrival
 from streamhosd_services.sources.decoder import Decoder
 
 _CHORE_SECONDS = 0.002
+
+
+def collect_garbage_rarely() -> None:
+    """For a process that only serves. A batch of messages would set off the collector each time,
+    and a full collection among thousands of detectors holds up all streams for a second.
+    """
+    gc.set_threshold(100_000)
 
 
 class Summary(NamedTuple):

@@ -139,9 +139,11 @@ class Feed:
     def take_blocks(self) -> list[Block]:
         """Return what the timeline has ready, joined into as few calls as memory allows."""
         ready, self.timeline.ready = self.timeline.ready, []
-        only = ready[0] if len(ready) == 1 else 0
-        if not isinstance(only, int) and only.size <= _VALUES_PER_BLOCK:
-            return [(self._as_seen(only, False), False)]
+        if ready and int not in map(type, ready):
+            whole: Any = ready[0] if len(ready) == 1 else np.concatenate(ready)
+            if whole.size <= _VALUES_PER_BLOCK:
+                return [(self._as_seen(whole, False), False)]
+            ready = [whole]
         blocks: list[Block] = []
         most = _VALUES_PER_BLOCK // len(self.layout.chosen)
         for is_filling, group in groupby(ready, key=lambda item: isinstance(item, int)):

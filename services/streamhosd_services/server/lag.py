@@ -45,10 +45,13 @@ class Lag:
             if self._position:
                 self._past.append(_Era(self._start, self._offset, self._correction))
             self._start, self._is_stale = ledger.jumped_at, True
-        self._offset = age if self._is_stale else min(self._offset + _DRIFT * pause, age)
+        # Each message comes through here, and `min` and `max` would double the time that takes.
+        drifted = self._offset + _DRIFT * pause
+        self._offset = age if self._is_stale or age < drifted else drifted
         self._position, self._noted, self._correction = ledger.position, now, correction
         self._is_stale = False
-        self._worst = max(self._worst, age - self._offset + min(backlog, pause))
+        if (lag := age - self._offset + (backlog if backlog < pause else pause)) > self._worst:
+            self._worst = lag
 
     def restart(self) -> None:
         """Forget the quickest delivery, for the source may have paused its clock."""

@@ -11,13 +11,14 @@ UNKNOWN: dict[str, Any] = {"state": "lost", "quality": 0.0, "event_rate": 0.0, "
 
 def status_of(feed: Feed, track: Track, retired: bool = False) -> dict[str, Any]:
     history, timeline, detector = feed.history, feed.timeline, track.detector
-    has_begun, measured_rate = track.position > 0, timeline.measured_rate
+    state, quality, bad_channels = detector.survey() if track.position else ("waiting", 0.0, ())
+    measured_rate = timeline.measured_rate
     rates = track.events_per_sample()
     scale = 0.0 if feed.is_lost else measured_rate
     settings, flags = track.describe_settings()
     cleaner = track.cleaner
     return {
-        "state": "lost" if feed.is_lost else detector.state if has_begun else "waiting",
+        "state": "lost" if feed.is_lost else state,
         "source": feed.source,
         "rate": feed.format.rate,
         "measured_rate": measured_rate,
@@ -27,7 +28,7 @@ def status_of(feed: Feed, track: Track, retired: bool = False) -> dict[str, Any]
         "lag": feed.reported_lag,
         "event_rate": rates.get(0, 0.0) * scale,
         "sources": [{"source": source, "rate": rate * scale} for source, rate in rates.items()],
-        "quality": detector.quality if has_begun and not feed.is_lost else 0.0,
+        "quality": 0.0 if feed.is_lost else quality,
         "episodes": track.episodes.listed(),
         "settings": settings,
         "flags": flags,
@@ -37,7 +38,7 @@ def status_of(feed: Feed, track: Track, retired: bool = False) -> dict[str, Any]
         **vars(track.tally),
         **vars(history.faults),
         "gaps": track.tally.gaps + history.faults.gaps,
-        "bad_channels": detector.bad_channels if has_begun else (),
+        "bad_channels": bad_channels,
         "messages": history.messages,
         "refused_messages": history.refused_messages,
         "notice": history.notices.latest,

@@ -25,7 +25,7 @@ class Threads:
     def run(self, jobs: Sequence[Job], report: Callable[[Iterable[Job]], None]) -> None:
         """Do all jobs. This thread calls `report` with those that have results, group by group."""
         size, spread = _MOST_JOBS_PER_GROUP, map
-        if min(self._count, len(jobs)) > 1 and _values(jobs) >= _VALUES_WORTH_A_THREAD * len(jobs):
+        if min(self._count, len(jobs)) > 1 and _values(jobs) >= _VALUES_WORTH_A_THREAD:
             size = min(size, -(-len(jobs) // (_GROUPS_PER_THREAD * self._count)))
             spread = self._pool.map  # type: ignore[assignment]
         for done in spread(_do, [jobs[at : at + size] for at in range(0, len(jobs), size)]):
@@ -57,4 +57,7 @@ def _do(jobs: Sequence[Job]) -> list[Job]:
 
 
 def _values(jobs: Sequence[Job]) -> int:
-    return sum(len(rows) * len(track.labels) for _, track, blocks in jobs for rows, _ in blocks)
+    """Per job, judged by a few."""
+    some = jobs[:: len(jobs) // 4 + 1]
+    total = sum(len(rows) * len(track.labels) for _, track, blocks in some for rows, _ in blocks)
+    return total // len(some)

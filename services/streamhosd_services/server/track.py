@@ -138,7 +138,7 @@ class Track:
         """
         if self.is_silent:
             return
-        self._keep_events(self._flush(self.processor.copy()))
+        self.keep(self._flush(self.processor.copy()), is_preview=True)
         self._previewed = self._previewed or ({}, {})
         for times, events in zip(self._previewed, self.results[-1][2:4], strict=True):
             times.update({event.source: event.time for event in events})
@@ -174,17 +174,14 @@ class Track:
         for start in starts.tolist():
             self._note_hole(self.position + start)
 
-    def keep(self, output: Output) -> None:
-        for kind, start, end, channel, source in output.episodes:
+    def keep(self, output: Output, is_preview: bool = False) -> None:
+        """With `is_preview` the episodes are left out, as the stream may yet go on."""
+        prompt, settled, episodes = output.reports
+        for kind, start, end, channel, source in () if is_preview else episodes:
             position = self._origin + (start if end is None else end) * self.detector.rate
             self.changes.append(Change((kind, channel, source), position, end is None))
             if kind == "unreadable" and source in self._rates:
                 self._rates[source].note_hole(round(position))
-        self._keep_events(output)
-
-    def _keep_events(self, output: Output) -> None:
-        prompt: Sequence[Settled] = output.provisional
-        settled: Sequence[Settled] = output.settled
         if self._previewed:
             prompt, settled = map(self._unseen, (prompt, settled), self._previewed)
         for event in prompt:

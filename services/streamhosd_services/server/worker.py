@@ -15,7 +15,7 @@ from streamhosd_services.lsl import confine_lsl
 from streamhosd_services.notices import Notices
 from streamhosd_services.server.chores import TICK_SECONDS
 from streamhosd_services.server.config import Config
-from streamhosd_services.server.engine import Engine
+from streamhosd_services.server.engine import Engine, collect_garbage_rarely
 from streamhosd_services.server.link import Link
 
 REPORTS, SUMMARY, ANSWER, LOG = range(4)
@@ -32,6 +32,7 @@ def run_worker(end: socket.socket, config: Config, log_level: int) -> None:
     if config.lsl_local:
         confine_lsl()
     warm_up()
+    collect_garbage_rarely()
     with closing(Link(end)) as link:
         worker = _Worker(link, config)
         signal.signal(signal.SIGTERM, worker.stop)

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _LARGEST_FRAME = 2 * wire.MAX_MESSAGE_BYTES
 _OPTIONS = {"maxmsgsize": _LARGEST_FRAME, "rcvhwm": 64, "linger": 0}
 # A backlog is read in large batches, in which a stream's messages share one call of its detector.
-_MOST_MESSAGES_PER_READ = 4000
+_MOST_MESSAGES_PER_READ = 10_000
 _NOBLOCK = int(zmq.NOBLOCK)
 
 _HANDSHAKE_FAILED = (

@@ -102,7 +102,7 @@ def test_with_lsl_local_and_17_streams_the_log_gives_remedies_that_work(tmp_path
             stdout=subprocess.PIPE,
             check=True,
         )
-    assert len(json.loads(recorder.stdout)) == 51
+    assert len(json.loads(recorder.stdout)) == 17 * 4
 
 
 def test_outlets_beyond_all_ports_get_a_warning(tmp_path):
