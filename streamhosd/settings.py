@@ -68,11 +68,13 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
-    preset: Preset | None = Field(None, description="Starting values for the other settings.")
+    preset: Preset | None = Field(
+        None, description="Starting values for the other settings; auto finds the time scale."
+    )
     window: Seconds = Field(1.0, description="Record length.")
     band: tuple[Hertz, Hertz] = Field((0.5, 40.0), description="Lowest and highest frequency used.")
     order: Literal[3, 4] = Field(3, description="3 for the bispectrum, 4 for the trispectrum.")
-    components: int = Field(1, ge=1, le=16, description="Most stages in the cascade.")
+    components: int = Field(1, ge=1, le=16, description="Most waveforms that are learned.")
     normalization: Normalization = Field("magnitude", description="Weighting of the spectrum.")
     spectra: Literal["auto", "cross"] = Field(
         "auto", description="With several channels: auto-spectra alone, or cross-spectra too."
@@ -99,7 +101,7 @@ class Settings(BaseModel):
     )
     rhythm: bool = Field(True, description="Let the intervals seen so far weigh doubtful peaks.")
     refractory: Seconds = Field(0.2, description="Shortest time between two events.")
-    merge: bool = Field(True, description="Stages that fire together give one event.")
+    merge: bool = Field(True, description="Waveforms that take turns are one source.")
     max_delay: Seconds = Field(0.35, description="Longest wait between a feature and its event.")
     pause: Seconds | None = Field(
         3.0, description="Longest time without an event that is no pause; 0 or off for no limit."

@@ -49,7 +49,7 @@ def assert_as_whole(outputs):
         np.testing.assert_array_equal(gather(outputs, name), gather(whole()[1], name))
 
 
-@pytest.mark.parametrize("speed", [0.02, 0.2, 1.0, 7.0, 120.0])
+@pytest.mark.parametrize("speed", [0.02, 1.0, 7.0, 120.0, 1e5])
 def test_the_choice_follows_the_signals_speed(speed):
     detector = Detector(RATE * speed, preset="auto")
     assert f1(feed(detector, HEART.signal), HEART.samples) == 1.0
@@ -154,6 +154,8 @@ def test_with_the_whole_scale_given_nothing_waits():
 def test_settings_that_no_scale_can_meet_are_refused_at_once():
     with pytest.raises(ValueError, match="max_delay must be at least"):
         Detector(RATE, preset="auto", max_delay=0.001)
+    with pytest.raises(ValueError, match="nothing to try"):
+        Detector(RATE, preset="auto", window=0.001)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import numpy as np
 
 from streamhosd.arrays import Floats
 from streamhosd.events import Settled
-from streamhosd.online.scale.ladder import REGULAR, fit_to_events, rungs, unevenness
+from streamhosd.online.scale.ladder import REGULAR, check, fit_to_events, rungs, unevenness
 from streamhosd.settings import Settings
 
 Listener = Callable[[Floats, float, Settings], Sequence[Settled]]
@@ -29,6 +29,7 @@ _CHANCE = 9.0
 """The squared score of the background's own peaks."""
 _LEAST_MERIT = 60.0
 _DISTINCT = 5.0
+"""A median score. What is proven in Laplacian noise, or in resting EEG, stays below it."""
 _OUTNUMBERING = 6
 """Numbers count up to this factor. Or mains spikes would beat a far clearer heart."""
 _NEARLY = 0.5
@@ -45,6 +46,7 @@ _AMPLE_SECONDS, _SLOW_SHARE = 10.0, 0.1
 class Choice(NamedTuple):
     settings: Settings
     is_strong: bool
+    """Whether it will do when the stretch can grow no more."""
     is_ripe: bool
     """Whether more signal is unlikely to change it."""
 
@@ -160,6 +162,7 @@ def _try(stretch: Floats, rate: float, rung: Settings, windows: int, listen: Lis
     first = max(len(stretch) - round(windows * rung.window * rate), 0)
     events: Sequence[Settled] = ()
     with suppress(ValueError):  # Its spectrum is too narrow or too large.
+        check(rung, rate, stretch.shape[1])
         events = listen(_spikiest(stretch[first:], rate / rung.band[1]), rate, rung)
     times = np.array([event.time for event in events]) + first / rate
     scores = np.array([abs(event.score) for event in events])

@@ -22,7 +22,7 @@ REGULAR = 0.55
 """Unevenness is 1.28 for random events, and about 0.25 in atrial fibrillation."""
 
 _FEWEST_CYCLES, _MOST_CYCLES = 6, 48
-_SHORTEST = 32
+_SHORTEST, _STAND_IN = 32, 4096
 """Samples in a window."""
 _BROADER = 1.3
 """Than the scale of the highest merit. At that one, a spike's second hump counts as an event."""
@@ -45,20 +45,20 @@ def rungs(asked: Settings, rate: float, channels: int) -> list[Settings]:
             refusals[abs(math.log(scale))] = error
         else:
             found += [rung] * (rung not in found)
-    if not found:
-        raise (
-            refusals[min(refusals)]
-            if refusals
-            else ValueError(
-                f"the preset auto has no time scale for these settings at a rate of {rate:g} Hz"
-            )
-        )
-    return found
+    if found:
+        return found
+    if refusals:  # The cause is plainest at an everyday scale.
+        raise refusals[min(refusals)]
+    raise ValueError(
+        f"at a rate of {rate:g} Hz the preset auto has nothing to try: a window needs "
+        f"{_SHORTEST} samples and {_FEWEST_CYCLES} cycles of the band's top, in under a day"
+    )
 
 
 def stand_in(asked: Settings, rate: float, channels: int) -> Settings:
-    """Return the rung that serves until the choice: the nearest to the default window."""
-    return min(rungs(asked, rate, channels), key=lambda rung: abs(math.log(rung.window)))
+    """Return the rung that serves until the choice: near the default window, and not huge."""
+    aim = min(1.0, _STAND_IN / rate)
+    return min(rungs(asked, rate, channels), key=lambda rung: abs(math.log(rung.window / aim)))
 
 
 def _scales(asked: Settings, rate: float) -> Iterator[float]:
@@ -70,6 +70,11 @@ def _scales(asked: Settings, rate: float) -> Iterator[float]:
         top = min(CYCLES / scale if free_band else asked.band[1], HIGHEST * rate)
         if free_window == free_band or _FEWEST_CYCLES <= window * top <= 4 * _MOST_CYCLES:
             yield scale
+
+
+def check(settings: Settings, rate: float, channels: int) -> None:
+    """Raise `ValueError` unless a detector can be made with these."""
+    domain_of(Plan(settings, rate, channels), settings)
 
 
 def unevenness(times: Floats) -> float:
@@ -98,7 +103,7 @@ def fit_to_events(
         timing |= {"refractory": 0.1 * window, "rhythm": False}
     with suppress(ValueError):  # A given setting may rule the adjustment out.
         fitted = _complete(asked, rate, window, top, **timing)
-        domain_of(Plan(fitted, rate, channels), fitted)
+        check(fitted, rate, channels)
         return fitted
     return rung
 
