@@ -4,6 +4,8 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from streamhosd import Cleaner, Detector, simulate
 
@@ -31,9 +33,9 @@ def feed(cleaner, signal, sizes=(10**9,)):
     return np.concatenate(parts)
 
 
-def clean(signal, sizes=(10**9,), rate=RATE, **settings):
+def clean(signal, sizes=(10**9,), rate=RATE, **options):
     """Return the result in step with the input."""
-    cleaner = Cleaner(rate, signal.shape[1], **settings)
+    cleaner = Cleaner(rate, signal.shape[1], **options)
     return np.vstack([feed(cleaner, signal, sizes), cleaner.flush()])[cleaner.delay_samples :]
 
 
@@ -94,12 +96,12 @@ def test_the_input_comes_back_exactly_until_something_is_learned(channels, delay
 def test_chunking_changes_no_bit(channels, delay):
     signal = sum(mixture(channels, ectopic=0.2))
     signal[3000:3100], signal[4000:4300:3, 0], signal[4100:4200, -1] = np.nan, np.nan, np.inf
-    given, settings = signal.copy(), {"delay": delay, "preset": "ecg"}
-    whole = clean(signal, **settings)
+    before, options = signal.copy(), {"delay": delay, "preset": "ecg"}
+    whole = clean(signal, **options)
     assert not np.allclose(whole[LATE], signal[LATE], equal_nan=True)
-    np.testing.assert_array_equal(clean(signal, (1, 0, 2, 1, 61, 7, 1, 300), **settings), whole)
-    np.testing.assert_array_equal(clean(np.asfortranarray(signal), (33,), **settings), whole)
-    np.testing.assert_array_equal(signal, given)
+    np.testing.assert_array_equal(clean(signal, (1, 0, 2, 1, 61, 7, 1, 300), **options), whole)
+    np.testing.assert_array_equal(clean(np.asfortranarray(signal), (33,), **options), whole)
+    np.testing.assert_array_equal(signal, before)
 
 
 @pytest.mark.parametrize(("channels", "delay"), [(1, None), (4, 0)])
@@ -147,8 +149,8 @@ def test_of_two_sources_only_the_chosen_one_goes():
     times = np.arange(0.3, SECONDS, 1.37)
     pulse = simulate.render([(0, 0.02, 1.0), (0.06, 0.03, -0.67)], times, SECONDS, RATE)
     sources = [heart, np.outer(pulse, np.linspace(-1, 1, CHANNELS))]
-    signal, settings = background + sum(sources), {"components": 2, "merge": False, "delay": 0}
-    results = [clean(signal, remove=[index], **settings) for index in (0, 1)]
+    signal, options = background + sum(sources), {"components": 2, "merge": False, "delay": 0}
+    results = [clean(signal, remove=[index], **options) for index in (0, 1)]
     gains = [[gain(result, signal - each, each) for each in sources] for result in results]
     assert sorted(np.argmax(gains, axis=1)) == [0, 1]
     assert np.max(gains, axis=1).min() > 12
@@ -268,3 +270,27 @@ def test_a_wrong_chunk_is_refused_and_changes_nothing(chunk):
     with pytest.raises(ValueError, match="samples must"):
         cleaner.process(chunk)
     assert cleaner.detector.position == 0
+
+
+@given(
+    scale=st.sampled_from([1e-15, 1.0, 1e12]),
+    noise=st.sampled_from([0.0, 1.0]),
+    delay=st.sampled_from([None, 0, 0.45, 3.0]),
+    faults=st.lists(
+        st.tuples(
+            st.integers(0, 2499),
+            st.sampled_from([1, 30, 900]),
+            st.sampled_from([0, slice(2), slice(None)]),
+            st.sampled_from([np.nan, -np.inf, 0.0, 1e25, 1e300]),
+        ),
+        max_size=4,
+    ),
+)
+@settings(max_examples=25)
+def test_any_damage_leaves_finite_values_finite(scale, noise, delay, faults):
+    background, heart = mixture(4)
+    signal = scale * (noise * background + heart)[:2500]
+    for start, length, channels, value in faults:
+        signal[start : start + length, channels] = value
+    cleaned = clean(signal, (211,), delay=delay)
+    np.testing.assert_array_equal(np.isfinite(cleaned), np.isfinite(signal))
