@@ -1,9 +1,9 @@
 """What is subtracted for one component: a spatial filter, and a waveform for each event.
 
 Both come from the generalized eigenvectors of the mean record's covariance against that of the
-records themselves. An eigenvalue is the share of that direction's power which repeats with the
-events. Where it is large, the direction holds little else, and is projected out sample by sample.
-Where it is small but beyond chance, only its mean waveform can be subtracted.
+records themselves. Those that repeat with the events beyond chance are the component's directions.
+One that holds little else is projected out sample by sample. Of any other, only the mean waveform
+can be subtracted.
 """
 
 from typing import NamedTuple
