@@ -152,3 +152,17 @@ def test_stamps_that_show_a_megahertz_are_not_believed(tmp_path):
 def test_past_a_limit_comes_a_refusal_that_names_it(tmp_path, content, options, cause):
     with pytest.raises(ValueError, match=cause):
         read(write(tmp_path / "a.csv", content), **options)
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize("size", [b"280     ", b"2000    ", b"        "])
+def test_a_wrong_size_of_an_edf_header_shifts_no_sample(tmp_path, suffix, size):
+    path = writers.write_edf(tmp_path, suffix)
+    sound, _, _ = read(path)
+    data = path.read_bytes()
+    data = data[:184] + size + data[192:]
+    samples, _, warnings = read(write(path, data))
+    np.testing.assert_array_equal(samples, sound)
+    assert "its own size" in warnings
+    with pytest.raises(ValueError, match="where the samples begin"):
+        read(write(path, data + bytes(10)))

@@ -218,6 +218,12 @@ def test_stream_settles_a_choice_of_arrays_or_sheets(tmp_path, write):
     np.testing.assert_allclose(recording.read(), SIGNAL)
 
 
+def test_an_interval_with_an_empty_unit_gives_no_rate(tmp_path):
+    path = npz(tmp_path, ecg=SIGNAL, dt=4, dt_units=np.array([], str))
+    with pytest.raises(ValueError, match="give it with --rate"):
+        open_recording(path)
+
+
 def test_two_rates_beside_an_array_are_for_the_user_to_settle(tmp_path):
     path = npz(tmp_path, ecg=SIGNAL, fs=RATE, srate=2 * RATE)
     with pytest.raises(ValueError, match=r"100 Hz by the variable 'fs' or 200 Hz.*--rate"):

@@ -26,6 +26,7 @@ from streamhosd.recordings.contents import (
 from streamhosd.recordings.damage import refusing_damaged
 
 _KIND = "an EDF or BDF file"
+_HEADER_SIZE = slice(184, 192)
 _VARIANT = slice(192, 197)
 _RECORD_COUNT = slice(236, 244)
 _SIGNAL_COUNT = slice(252, 256)
@@ -42,6 +43,8 @@ def read_edf(path: Path, hints: Hints) -> Contents:
         records = _Records(path)
     if not records.count:
         return Contents([], lambda _: iter(()))
+    if records.is_misstated:
+        hints.warn("the header misstates its own size; its number of signals is trusted instead")
     if records.declared not in (records.count, -1):
         hints.warn(f"the header promises {records.declared} records, the file has {records.count}")
 
@@ -107,7 +110,10 @@ class _Records:
             raise ValueError("a signal has no samples per record")
         self.size = sum(counts) * self.sample_size
         self.declared = int(header[_RECORD_COUNT])
-        self.count = (path.stat().st_size - len(header)) // self.size
+        self.count, rest = divmod(path.stat().st_size - len(header), self.size)
+        self.is_misstated = header[_HEADER_SIZE].strip(b" \0+").lstrip(b"0") != b"%d" % len(header)
+        if self.is_misstated and rest:
+            raise ValueError("the header does not tell where the samples begin")
         ends = [self.sample_size * end for end in accumulate(counts, initial=0)]
         self._notes = [
             slice(ends[index], ends[index + 1])
@@ -137,6 +143,7 @@ class _Records:
 
     def as_file(self, data: bytes) -> bytes:
         header = bytearray(self._header)
+        header[_HEADER_SIZE] = b"%-8d" % len(header)
         header[_RECORD_COUNT] = b"%-8d" % (len(data) // self.size)
         return bytes(header) + data
 

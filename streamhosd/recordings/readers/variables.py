@@ -194,7 +194,8 @@ def _rates(signal: str, variables: Variables) -> list[Stated]:
             rate = _scalar(array)
             if match.re is _INTERVAL and rate > 0:
                 unit = variables.get(f"{name}_units", np.array("s" if rate < 1 else ""))
-                rate = float(f"{1 / rate / SECONDS.get(str(np.ravel(unit)[0]), np.nan):.12g}")
+                seconds = SECONDS.get("".join(map(str, np.ravel(unit)[:1])), np.nan)
+                rate = float(f"{1 / rate / seconds:.12g}")
             if rate > 0:
                 rank = _nearness(name, signal), (own != key) * 2 + (match.re is _RATE)
                 found.setdefault(rank, []).append(Stated(rate, f"the variable {name!r}"))
