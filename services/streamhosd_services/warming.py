@@ -13,7 +13,7 @@ from typing import Any
 
 from numba.core import event
 
-from streamhosd.online.detector import warm_up
+from streamhosd.online.detector import Detector, warm_up
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +50,12 @@ def compiling_shown(display: Display = log_lines) -> Iterator[None]:
         event.install_listener("numba:run_pass", listener),
     ):
         yield
+
+
+def compile_detection(display: Display) -> None:
+    """Get only the kernels that find events ready, and in this thread, which Ctrl-C can stop."""
+    with compiling_shown(display):
+        Detector(rate=120.0).flush()
 
 
 def warm_up_with_notice(display: Display = log_lines) -> None:

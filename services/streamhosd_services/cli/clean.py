@@ -52,12 +52,14 @@ def command(
     from streamhosd import Cleaner
     from streamhosd.recordings import open_recording
     from streamhosd_services.archive.cleaning import Destination, clean, learn
-    from streamhosd_services.cli.progress import progress_bar
+    from streamhosd_services.cli.progress import compiling_bar, progress_bar
+    from streamhosd_services.warming import compile_detection
 
     recording = open_recording(file, **reading)
     channels = len(recording.indices)
     cleaner = Cleaner(recording.rate, channels, remove=remove, delay=delay, **settings)
     destination = Destination(out, file, overwrite)
+    compile_detection(compiling_bar)
     with progress_bar(file.name, recording.length * (1 + learn_first)) as bar:
         if learn_first:
             learn(recording, cleaner, bar.advance)

@@ -28,7 +28,7 @@ from streamhosd_services.cli.errors import diagnose, exit_status
 from streamhosd_services.cli.progress import Bar, compiling_bar, progress_bar
 from streamhosd_services.cores import usable_cores
 from streamhosd_services.dashboard import require_bokeh
-from streamhosd_services.warming import compiling_shown
+from streamhosd_services.warming import compile_detection
 
 if TYPE_CHECKING:
     from streamhosd_services.dashboard.report import Chapter
@@ -80,11 +80,11 @@ def detect(
             run.gather(workers)
     elif len(jobs) == 1:
         detection = Detection(jobs[0], log.log)  # A bad file is refused before any compiling.
-        _compile()
+        compile_detection(compiling_bar)
         with _bar(paths, destination) as bar:
             run.stream(detection, bar.reach)
     else:
-        _compile()
+        compile_detection(compiling_bar)
         with (
             _bar(paths, destination) as bar,
             local_workers(min(cores, len(jobs)), bar.advance) as workers,
@@ -98,12 +98,6 @@ def detect(
         with replacing(report) as draft:
             write_report(draft, run.chapters)
     return run.status
-
-
-def _compile() -> None:
-    """Only the kernels that find events, and in this thread, which Ctrl-C can interrupt."""
-    with compiling_shown(compiling_bar):
-        Detector(rate=120.0).flush()
 
 
 def _bar(paths: Sequence[Path], destination: EventDestination) -> AbstractContextManager[Bar]:

@@ -155,6 +155,7 @@ def scheduler(tmp_path_factory):
         yield cluster.stdout.readline().strip()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same(run, archive, scheduler):
     flags = f"--scheduler {scheduler} --save-model models --report report.html --episodes ."
     outcome = run(f"detect a.csv broken.csv absent.csv b.csv {flags}")

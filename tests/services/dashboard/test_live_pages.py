@@ -132,6 +132,7 @@ def test_a_component_says_whether_it_is_cleaned_away(browser):
         tab.shows(".component .state", "Kept")
 
 
+@pytest.mark.slow
 def test_the_page_survives_a_restart_of_the_service(browser):
     with serving() as placeholder:
         endpoint = placeholder.publish
@@ -163,6 +164,7 @@ def test_the_page_survives_a_restart_of_the_service(browser):
     ],
     ids=["flat", "noise"],
 )
+@pytest.mark.slow
 def test_the_page_says_why_there_are_no_events(browser, signal, words):
     with serving() as service, showing(service.publish) as address:
         tab = Tab(browser, stream_page(address, "ecg"), width=820)
@@ -173,6 +175,7 @@ def test_the_page_says_why_there_are_no_events(browser, signal, words):
         assert tab.complaints == []
 
 
+@pytest.mark.slow
 def test_hold_stops_the_pictures_but_not_the_state(browser):
     with serving() as service, showing(service.publish) as address:
         tab = Tab(browser, stream_page(address, "ecg"))

@@ -52,6 +52,7 @@ def test_the_terminal_names_a_pause_and_gives_no_rate(capsys):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script and SIGINT")
+@pytest.mark.slow
 def test_the_demo_opens_the_browser_draws_and_counts_after_ctrl_c(tmp_path):
     browser, opened, screen = tmp_path / "browser", tmp_path / "opened", tmp_path / "screen"
     browser.write_text(f'#!/bin/sh\necho "$1" > "{opened}"\n')
