@@ -19,6 +19,8 @@ ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
 LAYERS = [["kernels"], ["hosd"], ["model"], ["online"], ["batch", "cleaning"]]
 """The signal path. Each package may import those of the layers before its own."""
 VOCABULARY = ["arrays", "events", "settings"]
+ALSO = {"batch": ["recordings"]}
+"""`decompose` takes a recording in place of samples."""
 STEPS = {
     "scale": ["outbox", "results"],
     "intake": [],
@@ -88,7 +90,7 @@ def test_each_layer_of_the_signal_path_imports_only_those_before_it():
     allowed = VOCABULARY
     for layer in LAYERS:
         for package in layer:
-            assert not trespasses("streamhosd", package, allowed)
+            assert not trespasses("streamhosd", package, allowed + ALSO.get(package, []))
         allowed = allowed + layer
 
 

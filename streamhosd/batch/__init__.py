@@ -1,4 +1,4 @@
-"""Algorithm 1 on a whole recording, and the alignment of an ensemble of records."""
+"""`decompose`, which is Algorithm 1 around the live detector's steps, and `align`."""
 
 from streamhosd.batch.alignment import Alignment, align
 from streamhosd.batch.decomposition import decompose

@@ -1,14 +1,14 @@
 """The delays among records that hold one unknown waveform (sections 8.1.2 to 8.1.4)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from streamhosd.arrays import Floats, Signal
-from streamhosd.batch.conditioning import as_numbers, join_complex, split_complex
+from streamhosd.batch.inputs import as_numbers, split_complex
 from streamhosd.batch.realignment import learn_filter, phase_ramps
 from streamhosd.hosd.domain import make_domain
 from streamhosd.settings import parse_settings
@@ -70,8 +70,8 @@ def align(
     delays = (learned.delays - centre + length / 2) % length - length / 2
     signs = learned.signs * (-1 if learned.signs.sum() < 0 else 1)
     undone = full * signs[:, None, None] * phase_ramps(-delays, length, full.shape[2])
-    aligned = join_complex(fft.irfft(undone, length).swapaxes(1, 2), np.iscomplexobj(given))
-    aligned = aligned.reshape(given.shape)
+    planes = np.ascontiguousarray(fft.irfft(undone, length).swapaxes(1, 2))
+    aligned: Any = planes.view(given.dtype).reshape(given.shape)
     return Alignment(delays, signs, aligned.mean(axis=0), aligned)
 
 

@@ -1,41 +1,28 @@
-"""Algorithm 1: find a component, subtract it, and go on while something significant is left."""
+"""`decompose`: learn from the whole recording, then analyse it from its first sample."""
 
-import math
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from functools import partial
-from numbers import Real
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import signal as sp
 
 from streamhosd.arrays import Floats, Signal
-from streamhosd.batch.conditioning import (
-    HIGHEST,
-    as_numbers,
-    condition,
-    join_complex,
-    split_complex,
-)
-from streamhosd.batch.merging import collect_events
-from streamhosd.batch.plan import Plan
+from streamhosd.batch.inputs import Input, read_input
+from streamhosd.batch.occurrences import significance
+from streamhosd.batch.passes import Pass, Task, learn
 from streamhosd.batch.results import Component, Decomposition
-from streamhosd.batch.stage import Stage, find_stage
-from streamhosd.batch.waveform import Placement, sampled
-from streamhosd.hosd.domain import make_domain
+from streamhosd.events import Episode, Event, Settled
+from streamhosd.online.choosing import choose_settings
 from streamhosd.settings import Settings, parse_settings
 
 COMPONENTS = 4
 """The most components, where neither a preset nor the caller says."""
-FEWEST_WINDOWS = 4
-FAINTEST = 0.03
-"""A waveform smaller than this share of the first is taken for an error of its subtraction."""
 
 
 def decompose(
-    signal: ArrayLike,
-    rate: float,
+    signal: Any,
+    rate: float | None = None,
     preset: str | None = None,
     *,
     progress: Callable[[float], object] | None = None,
@@ -44,9 +31,9 @@ def decompose(
     """Split a whole recording into its recurring waveforms and a residual.
 
     `signal` is (samples,) or (samples, channels), real or complex; NaN and infinity are missing
-    samples. `settings` are those of `Detector`, and `components` is the most that are returned.
-    Those about the passing of time, such as `memory`, `gate` and `max_delay`, have no effect.
-    `progress` is called with the share of the work done. A wrong argument raises `ValueError`.
+    samples. It can also be a `Recording`, or what `open_recording` opens, and then needs no `rate`.
+    `settings` are those of `Detector`; `components` is the most that are returned. `progress` is
+    called with the share of the work done. A wrong argument raises `ValueError`.
 
     >>> from streamhosd.simulate import ecg
     >>> truth = ecg(60, noise=0.1)
@@ -56,104 +43,104 @@ def decompose(
     """
     defaults = {"components": COMPONENTS} if preset is None else {"preset": preset}
     chosen = parse_settings({**defaults, **settings})
-    band = _usable_band(rate, chosen)
-    rate = float(rate)
-    recording = _as_recording(signal, rate, chosen)
-    report = progress or (lambda share: None)
-    report(0.0)
+    given = read_input(signal, rate, chosen.window)
+    progress = progress or (lambda share: None)
+    if chosen.undecided:
+        chosen = choose_settings(given.signal, given.rate, **chosen.model_dump()) or chosen
+    if chosen.undecided:
+        residual = given.signal[given.own_rows].copy()
+        result = Decomposition((), (), residual, given.rate, chosen)
+    else:
+        given.check(chosen)
+        task = Task(given.signal, given.rate, chosen, _over_all_passes(progress))
+        result = _analyse(learn(task), given, chosen)
+    progress(1.0)
+    return result
 
-    working, scales, present, factor = condition(
-        split_complex(recording), rate, band, chosen.window
+
+def _over_all_passes(progress: Callable[[float], object]) -> Callable[[float], None]:
+    """How many passes there will be is not known, so each counts as half of what is left."""
+    left = 2.0
+
+    def report(share: float) -> None:
+        nonlocal left
+        left /= 1 if share else 2
+        progress(1 - left * (1 - share / 2))
+
+    return report
+
+
+def _analyse(last: Pass, given: Input, settings: Settings) -> Decomposition:
+    """Make the last pass, and put what it finds into the caller's terms."""
+    found: list[Settled] = []
+    episodes: list[Episode] = []
+    signals: dict[int, Signal] = defaultdict(lambda: np.zeros_like(given.signal))
+    scores = []
+    for output in last.run():
+        found += output.settled
+        episodes += [given.place(each) for each in output.episodes if each.end is not None]
+        drawn = output.components
+        for place in np.flatnonzero(drawn.any(axis=(0, 2))).tolist():
+            signals[place][output.start : output.start + len(drawn)] = drawn[:, place]
+        scores.append(output.filtered[:: last.plan.decimation].astype(np.float32))
+
+    found.sort(key=lambda each: each.time)
+    counts = Counter((each.source, each.component) for each in found)
+    places = [*dict.fromkeys(key[1] for key in sorted(counts, key=lambda k: (k[0], -counts[k])))]
+    rows, components = given.own_rows, []
+    residual = given.signal[rows].copy()
+    for place in places:
+        signals[place] = _restored(signals[place], last)[rows]
+        residual -= signals[place]
+        own = [each for each in found if each.component == place]
+        score = np.concatenate([part[:, place] for part in scores], dtype=float)
+        components.append(_describe(last, own, score, signals[place]))
+
+    events, settled = _number(found, places, given)
+    ended = tuple(sorted(episodes, key=lambda each: each.start))
+    return Decomposition(events, tuple(components), residual, given.rate, settings, settled, ended)
+
+
+def _number(
+    found: list[Settled], places: list[int], given: Input
+) -> tuple[tuple[Event, ...], tuple[Settled, ...]]:
+    """Give events the caller's rows and times, and components and labels that count from 0."""
+    common = Counter(each.label for each in found if each.label >= 0).most_common()
+    labels = {label: rank for rank, (label, _) in enumerate(common)}
+    events, settled = [], []
+    for each, row, time in zip(found, *given.locate([e.sample for e in found]), strict=True):
+        names = places.index(each.component), labels.get(each.label, -1)
+        events.append(Event(row, time, *names, each.score, each.amplitude))
+        finer = time + each.time - each.sample / given.rate
+        settled.append(Settled._make((row, finer, *names, *each[4:])))
+    return tuple(events), tuple(settled)
+
+
+def _describe(last: Pass, events: list[Settled], score: Floats, signal: Signal) -> Component:
+    model, plan = last.model()[events[0].component], last.plan
+
+    def centred(taps: Signal) -> Signal:
+        """At the input's rate, with the anchor in the middle row."""
+        fine = sp.resample_poly(taps, plan.decimation, 1, axis=0, padtype="edge")
+        return np.asarray(fine[plan.decimation : 1 - plan.decimation or None])
+
+    gain = np.median([each.score / abs(each.amplitude) for each in events]) / plan.decimation
+    taps = _restored(centred(model.filter), last)[::-1].conj() / last.unit
+    return Component(
+        waveform := _restored(centred(model.waveform), last),
+        len(waveform) // 2,
+        (taps - taps.mean(axis=0)) * (gain / last.unit),
+        model.threshold,
+        significance(score, plan.window, last.domain),
+        model.frequencies,
+        model.bicoherence,
+        signal,
     )
-    length = round(chosen.window * rate / factor)
-    spacing = rate / factor / length
-    low, bins = max(math.ceil(band[0] / spacing), 1), int(band[1] / spacing + 1e-6) + 1
-    cross = chosen.spectra == "cross"
-    domain = make_domain(len(scales), low, bins, chosen.order, chosen.normalization, cross)
-    plan = Plan(
-        chosen, rate / factor, length, domain, 2 * (bins - low), present, band[0] * factor / rate
-    )
-    stages = _deflate(working, plan, report)
-
-    events = collect_events(stages, working, plan, factor, rate)
-    frame = _Frame(len(recording), len(working), factor, scales, np.iscomplexobj(recording))
-    residual = recording.copy()
-    for stage in stages:
-        residual -= frame.signal(stage.placement)
-    frequencies = np.linspace(0, spacing * (bins - 1), bins)
-    components = tuple(frame.component(stage, frequencies) for stage in stages)
-    report(1.0)
-    return Decomposition(events, components, residual, rate, chosen)
 
 
-def _deflate(signal: Floats, plan: Plan, report: Callable[[float], object]) -> list[Stage]:
-    stages: list[Stage] = []
-    while len(stages) < plan.settings.components and (stage := find_stage(signal, plan)):
-        if stages and stage.size < FAINTEST * stages[0].size:
-            break
-        stages.append(stage)
-        signal = stage.subtract_from(signal, plan)
-        report(len(stages) / (plan.settings.components + 1))
-    return stages
-
-
-def _usable_band(rate: float, settings: Settings) -> tuple[float, float]:
-    if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < rate < math.inf:
-        raise ValueError(f"rate must be a positive number of hertz, not {rate!r}")
-    # What is slower than half a cycle per record is drift, whatever the band says.
-    low, high = max(settings.band[0], 0.5 / settings.window), min(settings.band[1], HIGHEST * rate)
-    if (high - low) * settings.window < 2:
-        raise ValueError(
-            f"at a rate of {rate:g} Hz, a window of {settings.window:g} s holds too little of the "
-            f"band {settings.band[0]:g}-{settings.band[1]:g} Hz: change the band or the window"
-        )
-    return low, high
-
-
-def _as_recording(signal: ArrayLike, rate: float, settings: Settings) -> Signal:
-    array = as_numbers(signal, "signal")
-    if array.ndim not in (1, 2) or 0 in array.shape[1:]:
-        raise ValueError(f"signal must be (samples,) or (samples, channels), not {array.shape}")
-    needed = math.ceil(FEWEST_WINDOWS * settings.window * rate)
-    if len(array) < needed:
-        turned = array.ndim == 2 and array.shape[1] >= needed
-        raise ValueError(
-            f"signal has {len(array)} samples, and needs {needed} ({FEWEST_WINDOWS} windows): "
-            + ("transpose it to samples x channels" if turned else "give more, or a shorter window")
-        )
-    return array.reshape(len(array), -1)
-
-
-class _Frame(NamedTuple):
-    """The way back from the working signal to the caller's rate, units and type."""
-
-    length: int
-    working_length: int
-    factor: int
-    scales: Floats
-    is_complex: bool
-
-    def signal(self, placement: Placement) -> Signal:
-        fine = self._upsample(placement.render(self.working_length) * self.scales)
-        return join_complex(fine[: self.length], self.is_complex)
-
-    def component(self, stage: Stage, frequencies: Floats) -> Component:
-        waveform = self._centred(sampled(stage.placement.spline) * self.scales)
-        taps = self._centred(stage.filter / self.scales / self.factor)
-        return Component(
-            waveform,
-            len(waveform) // 2,
-            taps.conj(),
-            stage.threshold,
-            stage.strength,
-            frequencies,
-            stage.bicoherence,
-            partial(self.signal, stage.placement),
-        )
-
-    def _centred(self, taps: Floats) -> Signal:
-        fine = self._upsample(taps)[: (len(taps) - 1) * self.factor + 1]
-        return join_complex(fine, self.is_complex)
-
-    def _upsample(self, values: Floats) -> Floats:
-        return sp.resample_poly(values, self.factor, 1, axis=0)
+def _restored(signal: Signal, last: Pass) -> Signal:
+    """Return to the input's units. The intake's high-pass, run backwards, undoes its own delay."""
+    low = max(last.plan.low, 0.1 / last.settings.window)
+    backwards = sp.sosfilt(sp.butter(2, low, "high", fs=last.rate, output="sos"), signal[::-1], 0)
+    restored: Signal = backwards[::-1] * last.unit
+    return restored

@@ -27,9 +27,6 @@ class DelayFilter(NamedTuple):
     delays: Floats
     """Where the output peaks in each record, in samples."""
     signs: Floats
-    bicoherence: Floats
-    whitener: Spectra
-    """Per bin, the matrix that makes the channels white and uncorrelated."""
 
 
 def learn_filter(spectra: Spectra, length: int, domain: Domain) -> DelayFilter:
@@ -37,7 +34,7 @@ def learn_filter(spectra: Spectra, length: int, domain: Domain) -> DelayFilter:
     spectra = _limit(spectra)
     whitener = _whitener(spectra)
     white = _limit(np.einsum("kij,rjk->rik", whitener, spectra, optimize=True))
-    partials, coupling = _partial_filters(white, domain)
+    partials = _partial_filters(white, domain)
 
     strongest = np.argsort(-(partials * white).real.sum(axis=(1, 2)))
     seeds = strongest[len(strongest) // 50 * np.arange(RESTARTS) + np.arange(RESTARTS)]
@@ -51,7 +48,7 @@ def learn_filter(spectra: Spectra, length: int, domain: Domain) -> DelayFilter:
     lag = (fft.irfft(response, length) ** 2).sum(axis=0).argmax()
     response = response * phase_ramps(np.array([-lag]), length, domain.bins)[0]
     response = np.einsum("kij,ik->jk", whitener, response)
-    return DelayFilter(response, (delays - lag) % length, signs, coupling, whitener)
+    return DelayFilter(response, (delays - lag) % length, signs)
 
 
 def phase_ramps(delays: Floats, length: int, bins: int) -> Spectra:
@@ -61,7 +58,7 @@ def phase_ramps(delays: Floats, length: int, bins: int) -> Spectra:
     return ramps.cumprod(axis=2)
 
 
-def vertex(before: Floats, peak: Floats, after: Floats) -> Floats:
+def _vertex(before: Floats, peak: Floats, after: Floats) -> Floats:
     """Return the offset of the top of the parabola through a peak and its two neighbours."""
     curvature = 2 * peak - before - after
     return np.divide(after - before, 2 * curvature, np.zeros(peak.shape), where=curvature > 0)
@@ -97,8 +94,8 @@ def _whitener(spectra: Spectra) -> Spectra:
     return whitener
 
 
-def _partial_filters(spectra: Spectra, domain: Domain) -> tuple[Spectra, Floats]:
-    """Steps 1a and 1b: return each record's partial filter, and the ensemble's bicoherence."""
+def _partial_filters(spectra: Spectra, domain: Domain) -> Spectra:
+    """Steps 1a and 1b: return each record's partial filter."""
     planes = np.ascontiguousarray(np.stack([spectra.real, spectra.imag], axis=2), np.float32)
     partials = np.empty_like(planes)
     sums = running.Spectra(domain)
@@ -106,8 +103,7 @@ def _partial_filters(spectra: Spectra, domain: Domain) -> tuple[Spectra, Floats]
         running.update(sums, record, 1 / (index + 1), partials[index])
     for record, partial in zip(planes, partials, strict=True):
         running.update(sums, record, 0.0, partial)
-    joined = (partials[:, :, 0] + 1j * partials[:, :, 1]).astype(complex)
-    return joined, running.bicoherence(sums)
+    return np.asarray(partials[:, :, 0] + 1j * partials[:, :, 1], complex)
 
 
 def _realign(
@@ -121,7 +117,7 @@ def _realign(
         peaks = (outputs if order == 3 else abs(outputs)).argmax(axis=1)  # Eq. 73
         signs = np.where(outputs[records, peaks] < 0, -1.0, 1.0)
         around = [signs * outputs[records, (peaks + step) % length] for step in (-1, 0, 1)]
-        delays = peaks + vertex(*around)
+        delays = peaks + _vertex(*around)
         before, merit = merit, np.mean(around[1] ** order) ** (1 / order)
         merit /= np.linalg.norm(response) or 1.0
 

@@ -2,12 +2,13 @@ import doctest
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal as sp
 
-from streamhosd import decompose, simulate
+from streamhosd import Detector, decompose, open_recording, simulate
 from streamhosd.batch import alignment, decomposition
 from streamhosd.scoring import match, score
 
@@ -230,11 +231,102 @@ def test_a_soft_threshold_fades_occurrences_that_a_hard_one_keeps_or_drops():
     assert (abs(soft - 0.5) < 0.3).all()
 
 
+def test_a_pattern_too_faint_for_the_live_search_is_found():
+    truth = simulate.ecg(240, noise=0)
+    signal = truth.signal + 0.6 * noise(len(truth.signal))
+    detector = Detector(RATE)
+    live = [event.sample for event in detector.process(signal).settled + detector.flush().settled]
+    assert score(live, truth.samples, 0.04 * RATE).f1 < 0.6
+    assert f1(decompose(signal, RATE), truth.samples, seconds=0.04) > 0.85
+
+
+def test_settled_events_have_source_confidence_and_interval():
+    result = decompose(MIXED.signal, RATE)
+    assert [event[2:6] for event in result.settled] == [event[2:] for event in result.events]
+    assert {event.source for event in result.settled} == {0}
+    assert min(event.confidence for event in result.settled) > 0.9
+    first, *intervals = (event.interval for event in result.settled)
+    assert np.isnan(first)
+    np.testing.assert_allclose(intervals, np.diff(MIXED.samples) / RATE, atol=0.012)
+    assert result.episodes == ()
+
+
+def test_a_pause_and_a_gap_are_one_episode_each():
+    times = BASE.samples / RATE
+    kept = times[abs(times - 15) > 3]
+    signal = simulate.render(simulate.NORMAL_BEAT, kept, 60, RATE) + 0.02 * noise(len(TIME))
+    signal[(TIME >= 40) & (TIME < 45)] = np.nan
+    pause, gap = decompose(signal, RATE).episodes
+    assert (pause.kind, gap.kind) == ("pause", "unreadable")
+    assert pause[1:3] == pytest.approx((kept[kept < 15][-1], kept[kept > 15][0]), abs=0.1)
+    assert gap[1:3] == pytest.approx((40, 45), abs=0.6)
+
+
+def test_the_preset_auto_finds_the_time_scale_or_says_that_there_is_none():
+    result = decompose(BASE.signal, 8 * RATE, "auto")
+    assert f1(result, BASE.samples, seconds=0.002) == 1
+    assert result.settings.window < 0.25
+    nothing = decompose(noise(3000), RATE, "auto")
+    assert (nothing.events, nothing.components) == ((), ())
+    assert "window" in nothing.settings.undecided
+    np.testing.assert_array_equal(nothing.residual, noise(3000, 1))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"window": 0.125}, {"max_delay": 1e-3}, {"window": 8, "band": (0.05, 5), "refractory": 1.6}],
+    ids=str,
+)
+def test_settings_that_a_live_detector_cannot_meet_are_served(options):
+    rate = RATE / max(options.get("window", 1), 1)
+    with pytest.raises(ValueError, match="must"):
+        Detector(rate, **options)
+    assert f1(decompose(BASE.signal, rate, **options), BASE.samples, seconds=5 / rate) == 1
+
+
+@pytest.mark.parametrize("kind", ["frame", "recording", "path", "raw"])
+def test_a_recording_brings_its_own_rate(kind, tmp_path):
+    source = pd.DataFrame({"time": TIME, "ecg": BASE.signal})
+    if kind == "raw":
+        mne = pytest.importorskip("mne")
+        source = mne.io.RawArray(BASE.signal[None], mne.create_info(1, RATE, "ecg"), verbose=False)
+    elif kind != "frame":
+        source.to_csv(path := tmp_path / "ecg.csv", index=False)
+        source = path if kind == "path" else open_recording(path)
+    result = decompose(source, preset="ecg")
+    assert result.rate == pytest.approx(RATE)
+    assert f1(result, BASE.samples, seconds=1 / RATE) == 1
+    assert result.residual.shape == (len(TIME), 1)
+
+
+def test_a_frame_with_a_rate_is_plain_samples():
+    frame = pd.DataFrame({"time": TIME, "ecg": BASE.signal})
+    assert decompose(frame, RATE).residual.shape == frame.shape
+    with pytest.raises(ValueError, match="has a rate of 250 Hz, not 100"):
+        decompose(open_recording(frame), 100)
+
+
+def test_across_a_gap_in_a_recording_events_keep_its_rows_and_times():
+    start, stop = BASE.samples[[20, 40]] + 120
+    frame = pd.DataFrame({"time": TIME, "ecg": BASE.signal}).drop(range(start, stop))
+    result = decompose(frame)
+    beats = np.delete(BASE.samples, np.s_[21:41])
+    assert f1(result, frame.index.get_indexer(beats), seconds=1 / RATE) == 1
+    for events in (result.events, result.settled):
+        np.testing.assert_allclose([event.time for event in events], beats / RATE, atol=1.1 / RATE)
+    assert np.isnan(result.settled[21].interval)
+    (gap,) = result.episodes
+    assert gap[1:3] == pytest.approx((start / RATE, stop / RATE), abs=0.6)
+    total = sum(component.signal for component in result.components) + result.residual
+    np.testing.assert_allclose(total[:, 0], frame.ecg, atol=1e-12)
+
+
 def test_progress_rises_from_0_to_1():
     shares = []
     decompose(MIXED.signal, RATE, progress=shares.append)
     assert shares == sorted(set(shares))
-    assert (shares[0], len(shares), shares[-1]) == (0, 4, 1)
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert len(shares) > 2
 
 
 def test_a_result_can_be_sent_to_another_process():
@@ -246,6 +338,7 @@ def test_a_result_can_be_sent_to_another_process():
 @pytest.mark.parametrize(
     ("signal", "rate", "options", "message"),
     [
+        (BASE.signal, None, {}, "rate must be"),
         (BASE.signal, 0, {}, "rate must be"),
         (BASE.signal, np.nan, {}, "rate must be"),
         (BASE.signal, "250", {}, "rate must be"),
@@ -287,5 +380,6 @@ def test_any_spiky_signal_gives_a_consistent_result(seed, window, high, order, m
     found = samples(result)
     assert (np.diff(found) >= 0).all()
     assert ((found >= 0) & (found < len(signal))).all()
-    for component in [None] if merge else range(2):
-        assert (np.diff(samples(result, component)) >= result.settings.refractory * RATE - 2).all()
+    for source in range(2):
+        times = [event.time for event in result.settled if event.source == source]
+        assert (np.diff(times) >= result.settings.refractory - 1e-9).all()
