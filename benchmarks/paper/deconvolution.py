@@ -1,4 +1,7 @@
-"""Fig. 6: orders 3 and 4 against minimum entropy deconvolution, by filter length."""
+"""Fig. 6: the delay filters of orders 3 and 4 against minimum entropy deconvolution, by length.
+
+The paper compares filters, so all outputs are scored alike, and none is cut to a band.
+"""
 
 import time
 from functools import partial
@@ -6,52 +9,61 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.datasets import with_gaussian_noise
 from benchmarks.paper.baselines import med_output
 from benchmarks.paper.drawing import draw_grids, new_figure
-from benchmarks.paper.noisy_ecg import RATE, assisted_score, component_scores, excerpts
+from benchmarks.paper.noisy_ecg import assisted_score, excerpts, ideal_output, with_noise
 from benchmarks.tables import print_table
-from streamhosd import decompose
+from streamhosd.batch.occurrences import delay_output
+from streamhosd.hosd.domain import make_domain
 
 IN_BAND = (10, 5, 0, -5)
-OUT_BAND = (0, -10, -15, -20)
+OUT_BAND = (0, -10, -15, -20, -25)
 TAPS = (16, 32, 64, 128, 256)
 
 
-def _hosd(order, case, taps):
-    start = time.process_time()
-    result = decompose(
-        case.signal, RATE, order=order, window=taps / RATE, components=1, detection_filter="delay"
+def _hosd_output(order, lead, taps):
+    return delay_output(
+        lead[:, None], taps, make_domain(1, 1, taps // 2, order, "magnitude", False)
     )
-    seconds = time.process_time() - start
-    return component_scores(case, result)[0], seconds
 
 
-def _med(case, taps):
+METHODS = {
+    "Order 3": partial(_hosd_output, 3),
+    "Order 4": partial(_hosd_output, 4),
+    "Kurtosis MED": med_output,
+}
+
+
+def measure(method, case, taps):
+    """Return the F1 of a method's filter, and the seconds that it takes."""
     start = time.process_time()
-    output = med_output(case.signal[:, 0], taps)
+    output = METHODS[method](case.signal[:, 0], taps)
     seconds = time.process_time() - start
     return assisted_score(case, output), seconds
 
 
-METHODS = {"Order 3": partial(_hosd, 3), "Order 4": partial(_hosd, 4), "Kurtosis MED": _med}
+def ideal_score(case, in_band, out_band):
+    noisy = with_noise(case, in_band, out_band)
+    return assisted_score(case, ideal_output(case, noisy, in_band, out_band))
 
 
 def run(quick):
     cases = excerpts()[: 1 if quick else None]
-    noisy = [[with_gaussian_noise(c, *dB) for c in cases] for dB in product(IN_BAND, OUT_BAND)]
-    _hosd(3, cases[0], TAPS[0])  # Compiling is not timed.
+    noisy = [[with_noise(c, *dB) for c in cases] for dB in product(IN_BAND, OUT_BAND)]
+    measure("Order 3", cases[0], TAPS[0])  # Compiling is not timed.
     grids, seconds = {name: {} for name in METHODS}, {name: [] for name in METHODS}
-    for (name, method), taps in product(METHODS.items(), TAPS):
-        scores, times = np.mean([[method(case, taps) for case in row] for row in noisy], axis=1).T
+    for name, taps in product(METHODS, TAPS):
+        scores, times = np.mean([[measure(name, c, taps) for c in row] for row in noisy], axis=1).T
         grids[name][f"{taps} taps"] = scores.reshape(len(IN_BAND), len(OUT_BAND))
         seconds[name].append(times.mean())
 
     header = ["Method", *(f"{taps} taps" for taps in TAPS)]
-    for i, o in ((5, 0), (5, -15)):
+    for i, o in ((5, 0), (5, -15), (5, -20)):
         at = IN_BAND.index(i), OUT_BAND.index(o)
+        ideal = np.mean([ideal_score(case, i, o) for case in cases])
         print_table(
-            f"Fig. 6A: mean F1 at {i} dB in band and {o} dB out of band ({len(cases)} runs)",
+            f"Fig. 6A: mean F1 at {i} dB in band and {o} dB out of band ({len(cases)} runs); "
+            f"the ideal filter has {ideal:.3f}",
             header,
             [[name, *(grid[at] for grid in row.values())] for name, row in grids.items()],
         )

@@ -4,16 +4,15 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.datasets import with_gaussian_noise
 from benchmarks.paper.baselines import wavelet_output
 from benchmarks.paper.drawing import draw_grids, new_figure
-from benchmarks.paper.noisy_ecg import assisted_score, component_scores, excerpts, with_skewed_noise
+from benchmarks.paper.noisy_ecg import assisted_score, component_scores, excerpts, with_noise
 from benchmarks.tables import print_table
 from streamhosd import decompose
 
 IN_BAND = (10, 5, 0, -5, -10)
-OUT_BAND = (10, 0, -5, -10, -15)
-NOISES = {"Gaussian": with_gaussian_noise, "Skewed": with_skewed_noise}
+OUT_BAND = (10, 0, -10, -15, -20)
+NOISES = {"Gaussian": False, "Skewed": True}
 METHODS = ("First component", "Best of four", "Best of four, matched", "Sym4 wavelet")
 
 
@@ -32,18 +31,17 @@ def _scores(case):
 
 
 def run(quick):
-    cases, seeds = (excerpts()[:1], [0]) if quick else (excerpts(), [0, 1])
-    grids = {}
-    for name, add_noise in NOISES.items():
+    cases, grids = excerpts()[: 1 if quick else None], {}
+    for name, skewed in NOISES.items():
         scores = [
-            np.mean([_scores(add_noise(c, *levels, seed)) for c in cases for seed in seeds], axis=0)
+            np.mean([_scores(with_noise(case, *levels, skewed)) for case in cases], axis=0)
             for levels in product(IN_BAND, OUT_BAND)
         ]
         by_method = np.transpose(scores).reshape(len(METHODS), len(IN_BAND), len(OUT_BAND))
         grids[name] = dict(zip(METHODS, by_method, strict=True))
-    shown = ((10, 10), (5, 0), (0, 0), (-5, 0), (5, -10), (5, -15))
+    shown = ((10, 10), (5, 0), (0, 0), (-5, 0), (5, -10), (5, -15), (5, -20))
     print_table(
-        f"Fig. 4: mean F1 of heartbeats ({len(cases) * len(seeds)} runs), by in-band / out-band dB",
+        f"Fig. 4: mean F1 of heartbeats ({len(cases)} runs), by in-band / out-band dB",
         ["Noise", "Method", *(f"{i} / {o}" for i, o in shown)],
         [
             [noise, method, *(grid[IN_BAND.index(i), OUT_BAND.index(o)] for i, o in shown)]

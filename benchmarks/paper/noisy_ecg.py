@@ -31,19 +31,38 @@ def excerpts():
     return cases
 
 
-def with_skewed_noise(case, in_band, out_band, seed=0):
-    """Add squared Gaussian noise, through filters of random phase and short duration."""
+def noise_gains(case, in_band, out_band):
+    """Yield each noise's amplitude response, per hertz, and its standard deviation."""
+    power = sp.welch(case.signal[:, 0], nperseg=RATE)[1]
+    power /= power.mean()
+    yield power / (power + 1), 10 ** (-in_band / 20)
+    yield 1 / (power + 1), 10 ** (-out_band / 20)
+
+
+def with_noise(case, in_band, out_band, skewed=False, seed=0):
+    """Add Gaussian noise, or its square, through filters of random phase and short duration."""
     rng = np.random.default_rng([seed, *case.name.encode()])
     lead = case.signal[:, 0]
-    power = sp.welch(lead, nperseg=RATE)[1]
-    power /= power.mean()
-    for spectrum, decibels in ((power / (power + 1), in_band), (1 / (power + 1), out_band)):
+    for gains, deviation in noise_gains(case, in_band, out_band):
         # A smooth phase response is that of a short burst of noise.
         burst = rng.standard_normal(RATE) * sp.windows.gaussian(RATE, 0.03 * RATE)
-        response = fft.irfft(np.sqrt(spectrum) * np.exp(1j * np.angle(fft.rfft(burst))))
-        noise = sp.fftconvolve(rng.standard_normal(len(lead)) ** 2 - 1, response, "same")
-        lead = lead + noise / noise.std() * 10 ** (-decibels / 20)
+        response = fft.irfft(gains * np.exp(1j * np.angle(fft.rfft(burst))))
+        white = rng.standard_normal(len(lead))
+        noise = sp.fftconvolve(white**2 - 1 if skewed else white, response, "same")
+        lead = lead + noise / noise.std() * deviation
     return case._replace(signal=lead[:, None])
+
+
+def ideal_output(case, noisy, in_band, out_band):
+    """Apply the matched filter that is told the mean beat and the noise's spectrum."""
+    lags = np.arange(-RATE // 4, RATE // 2)
+    beat = case.signal[:, 0].take(case.beats[:, None] + lags, mode="wrap").mean(axis=0)
+    length = len(case.signal)
+    spectrum = fft.rfft(beat * sp.windows.tukey(len(beat), 0.4), length)
+    gains = noise_gains(case, in_band, out_band)
+    power = sum((deviation * each) ** 2 / np.mean(each**2) for each, deviation in gains)
+    power = np.interp(fft.rfftfreq(length), fft.rfftfreq(RATE), power)
+    return fft.irfft(fft.rfft(noisy.signal[:, 0]) * spectrum.conj() / power, length)
 
 
 def component_scores(case, result):
@@ -55,7 +74,7 @@ def component_scores(case, result):
 
 
 def assisted_score(case, output):
-    """Return the F1 of a baseline's output, told the number of beats, their sign and their lag."""
+    """Return the F1 of a filter's output, told the number of beats, their sign and their lag."""
     scores = []
     for signed in (output, -output):
         peaks = sp.find_peaks(signed, height=1e-9 * abs(output).max(), distance=0.2 * RATE)[0]
