@@ -10,8 +10,8 @@ from benchmarks.paper.noisy_ecg import assisted_score, component_scores, excerpt
 from benchmarks.tables import print_table
 from streamhosd import decompose
 
-IN_BAND = (10, 5, 0, -5, -10)
-OUT_BAND = (10, 0, -10, -15, -20)
+IN_BAND = (5, 0, -5, -10)
+OUT_BAND = (0, -10, -15, -20)
 NOISES = {"Gaussian": False, "Skewed": True}
 METHODS = ("First component", "Best of four", "Best of four, matched", "Sym4 wavelet")
 
@@ -39,7 +39,7 @@ def run(quick):
         ]
         by_method = np.transpose(scores).reshape(len(METHODS), len(IN_BAND), len(OUT_BAND))
         grids[name] = dict(zip(METHODS, by_method, strict=True))
-    shown = ((10, 10), (5, 0), (0, 0), (-5, 0), (5, -10), (5, -15), (5, -20))
+    shown = ((5, 0), (0, 0), (-5, 0), (5, -10), (5, -15), (5, -20))
     print_table(
         f"Fig. 4: mean F1 of heartbeats ({len(cases)} runs), by in-band / out-band dB",
         ["Noise", "Method", *(f"{i} / {o}" for i, o in shown)],
