@@ -33,7 +33,7 @@ class Chunk(NamedTuple):
     type: str = ""
     """Of the whole stream, where the transport has one."""
     form: object = None
-    """Chunks with the same one have rows, no `end`, and the same description and width."""
+    """Chunks with the same one have rows, no `end`, and the same rate, type, width and labels."""
 
 
 class Refusal(NamedTuple):

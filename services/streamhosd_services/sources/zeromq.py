@@ -1,7 +1,6 @@
 """The inputs `zmq-pull:` and `zmq-sub:`."""
 
 import logging
-from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -16,7 +15,8 @@ log = logging.getLogger(__name__)
 # libzmq hangs up on a larger frame before storing it, and tells us nothing. The margin lets a
 # message that is merely too large get a refusal that says so.
 _LARGEST_FRAME = 2 * wire.MAX_MESSAGE_BYTES
-_OPTIONS = {"maxmsgsize": _LARGEST_FRAME, "rcvhwm": 64, "linger": 0}
+_QUEUE_LENGTH = 64
+_OPTIONS = {"maxmsgsize": _LARGEST_FRAME, "rcvhwm": _QUEUE_LENGTH, "linger": 0}
 # A backlog is read in large batches, in which a stream's messages share one call of its detector.
 _MOST_MESSAGES_PER_READ = 10_000
 _NOBLOCK = int(zmq.NOBLOCK)
@@ -36,17 +36,23 @@ class _ZmqSource(Source):
 
     def read(self) -> list[list[bytes]]:
         messages: list[list[bytes]] = []
-        receive, size = self.pollable.recv, 0
-        with suppress(zmq.Again):
-            while len(messages) < _MOST_MESSAGES_PER_READ and size < wire.MAX_MESSAGE_BYTES:
+        receive, size, run_began = self.pollable.recv, 0, 0
+        while len(messages) < _MOST_MESSAGES_PER_READ and size < wire.MAX_MESSAGE_BYTES:
+            try:
                 # A frame knows whether more follow. Asking the socket takes longer than making one.
                 frame = receive(_NOBLOCK, False)
-                frames = [frame.bytes]
-                while frame.more:
-                    frame = receive(0, False)
-                    frames.append(frame.bytes)
-                size += len(frames[-1])
-                messages.append(frames)
+            except zmq.Again:
+                # Behind a queue that was full, more is waiting for ZeroMQ's thread to get its turn.
+                if len(messages) - run_began < _QUEUE_LENGTH or not self.pollable.poll(1):
+                    break
+                run_began = len(messages)
+                continue
+            frames = [frame.bytes]
+            while frame.more:
+                frame = receive(0, False)
+                frames.append(frame.bytes)
+            size += len(frames[-1])
+            messages.append(frames)
         return messages
 
 

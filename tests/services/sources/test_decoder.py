@@ -2,6 +2,7 @@
 
 import msgpack
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -42,6 +43,17 @@ def test_messages_that_differ_in_their_rows_share_a_form():
 def test_any_value_in_any_field_gets_the_same_verdict(key, value):
     changes = {"samples": ARRAY | {key: value}} if key in ARRAY else {key: value}
     assert_agrees(frames(**changes), frames())
+
+
+@pytest.mark.parametrize("seq", [0, 200, 300, 2**16, 2**32])
+@pytest.mark.parametrize("t0", [None, 2.5])
+def test_a_like_message_is_read_without_the_full_check(seq, t0, monkeypatch):
+    decoder, rows = Decoder(), np.arange(6, dtype="<f4").reshape(3, 2)
+    decoder.decode([frames(seq=seq, t0=t0)])
+    monkeypatch.delattr(wire, "decode_samples")
+    later = frames(seq=seq + 1, t0=t0 and 7.25, samples=ARRAY | {"data": rows.tobytes()})
+    (chunk,) = decoder.decode([later])
+    assert (chunk.seq, chunk.t0, chunk.samples.tolist()) == (seq + 1, t0 and 7.25, rows.tolist())
 
 
 def test_damaged_bytes_get_the_same_verdict():
