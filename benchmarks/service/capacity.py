@@ -14,7 +14,8 @@ from streamhosd.sockets import Sockets, bound_endpoint
 from tests.live import ANY_PORT, serving_apart
 
 RATE = 360
-NEWCOMERS_PER_SECOND = 100
+NEWCOMERS_PER_SECOND = 50
+"""A new stream costs as much as a hundred messages."""
 LEARNING_SECONDS = 8
 LONGEST_LAG = 0.5
 """The median at which streams no longer count as held."""
@@ -62,7 +63,8 @@ def cost(folder, scale):
     signals = ecgs(seconds + LEARNING_SECONDS + 3, RATE)
     for bursts in (1, 10, 100):
         with _loading(folder, signals, RATE, bursts=bursts) as load:
-            load.run(streams, 1), load.run(streams, LEARNING_SECONDS)
+            load.run(streams, 2)
+            load.run(streams, LEARNING_SECONDS)
             ours = load.run(streams, seconds)[0]
         with (
             on_one_core(_bare_receiver()) as (pid, inlet),
@@ -134,9 +136,9 @@ def many_channels(folder, scale):
 
 def _most_streams(folder, workers, scale):
     """Add streams until the lag stays high. Return the last number held, and the use of cores."""
-    start, step, rounds = round(1000 * workers * scale), 30 * workers, round(150 * scale)
-    with _loading(folder, ecgs(rounds + 12, RATE), RATE, workers=workers) as load:
-        load.run(start, max(10 * scale, 1))
+    start, step, rounds = round(1000 * workers * scale), 20 * workers, round(150 * scale)
+    with _loading(folder, ecgs(rounds + 22, RATE), RATE, workers=workers) as load:
+        load.run(start, start / workers / NEWCOMERS_PER_SECOND)
         held, shares, misses = None, [], 0
         for streams in range(start, start + step * rounds, step):
             *share, lags = load.run(streams, 1)
@@ -144,10 +146,10 @@ def _most_streams(folder, workers, scale):
             misses = 0 if lags and np.median(lags) < LONGEST_LAG else misses + 1
             if not misses:
                 held = streams, *np.mean(shares[-3:], axis=0)
-            if misses == 5:
+            if held and misses == 5:
                 break
     assert held, "not even the first streams were held"
-    return *held, misses == 5
+    return *held, misses >= 5
 
 
 def saturation(folder, scale):
