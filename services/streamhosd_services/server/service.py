@@ -54,16 +54,20 @@ class Service:
         """Raises `ValueError` if no stream has come and none can, as when two match a query."""
         self._log_ready()
         engine, awake = self._engine, 1.0
-        next_tick = self._last_turn = time.perf_counter()
+        next_tick = next_read = self._last_turn = time.perf_counter()
         while not self._stopping:
-            is_reading = not engine.is_full
-            wait = 0.0 if engine.has_chores else max(next_tick - time.perf_counter(), 0.0)
-            ready = dict(zmq.zmq_poll(self._pollables(is_reading), int(1000 * wait + 0.999)))
+            now, has_room = time.perf_counter(), not engine.is_full
+            is_gathering = now < next_read
+            until = min(next_tick, next_read) if is_gathering else next_tick
+            wait = 0.0 if engine.has_chores else max(until - now, 0.0)
+            pollables = self._pollables(has_room and not is_gathering)
+            ready = dict(zmq.zmq_poll(pollables, int(1000 * wait + 0.999)))
             now = time.perf_counter()
-            awake += is_reading * min(now - self._last_turn, _STALL_SECONDS)
+            awake += has_room * min(now - self._last_turn, _STALL_SECONDS)
             self._last_turn = now
             engine.set_clock(awake)
-            self._serve(ready)
+            if self._serve(ready):
+                next_read = now + _gathering_time(len(engine.streams))
             if now >= next_tick:
                 next_tick = now + TICK_SECONDS
                 self._tick(now)
@@ -140,19 +144,21 @@ class Service:
             *self._engine.pollables.items(),
         ]
 
-    def _serve(self, ready: dict[Any, int]) -> None:
+    def _serve(self, ready: dict[Any, int]) -> bool:
+        """Return whether an input was read."""
         # Subscriptions first, so that one made before a sample was sent sees its events.
         if self._publisher.socket in ready:
             fresh = self._publisher.read_subscriptions()
             if wire.topic("status", wire.SERVICE).startswith(fresh):
                 self._publish_status()
             self._engine.subscribe(self._publisher.needs, fresh)
-        for source in self._sources:
-            if source.pollable in ready:
-                self._engine.take(source.read(), source.name)
+        sources = [source for source in self._sources if source.pollable in ready]
+        for source in sources:
+            self._engine.take(source.read(), source.name)
         self._engine.work(ready)
         if self._control and self._control.socket in ready:
             self._control.answer()
+        return bool(sources)
 
     def _obey(self, command: Command) -> dict[str, Any]:
         try:
@@ -216,3 +222,10 @@ class Service:
         if self._summary.cannot_save:
             return "checkpoints cannot be written"
         return self._hang()
+
+
+def _gathering_time(streams: int) -> float:
+    """Seconds from one read to the next. A turn costs as much as several messages, so with many
+    streams it pays to let them gather. A few, as in a closed loop, never wait.
+    """
+    return min((streams - 32) * 1e-4, 0.02)
