@@ -27,9 +27,10 @@ def test_each_reports_what_it_would_alone(calls):
     assert all(reports([each[0] for each in found if 0 in each]))
 
 
-def test_a_job_that_overfills_the_outbox_is_finished():
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_job_that_overfills_the_outbox_is_finished(count):
     signal = np.tile(ECG, (10, 1))
-    output = process_many([Detector(250)], [signal])[0]
+    output = process_many([Detector(250) for _ in range(count)], [signal] * count)[count - 1]
     assert output.settled == Detector(250).process(signal).settled
     assert output.components.shape == (0, 1, 1)
 

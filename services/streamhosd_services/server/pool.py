@@ -52,12 +52,17 @@ class _Worker:
         """Whether it has started, and caught up with what came meanwhile."""
         self.answer: tuple[int, Any] = (-1, None)
 
+    @property
+    def is_dead(self) -> bool:
+        """On Windows the link stays whole if the process ends before it has fetched its end."""
+        return self.link.is_broken or (self.heard is None and not self.process.is_alive())
+
     def call(self, method: str, *arguments: Any, ticket: int | None = None) -> None:
         self.link.send(ticket, method, *arguments)
 
-    def end(self) -> int | None:
+    def end(self, patience: float = 1.0) -> int | None:
         self.link.close()
-        self.process.join(1.0)
+        self.process.join(patience)
         self.process.kill()
         self.process.join()
         return self.process.exitcode
@@ -106,9 +111,9 @@ class Pool:
         return [worker.process.pid for worker in self._workers]
 
     def longest_silence(self) -> float:
-        """Of any worker, in seconds. Other threads may call this."""
+        """Of any worker that has started, in seconds. Other threads may call this."""
         now = time.perf_counter()
-        return max(now - (worker.heard or now) for worker in self._workers)
+        return max((now - w.heard for w in self._workers if w.is_ready and w.heard), default=0.0)
 
     def set_clock(self, awake: float) -> None:
         """It travels with the samples, so a worker that is behind takes no stream for silent."""
@@ -130,7 +135,7 @@ class Pool:
         for place, worker in enumerate(self._workers):
             if worker.link.fileno in ready:
                 self._exchange(worker)
-            if worker.link.is_broken:
+            if worker.is_dead:
                 self._replace(place)
 
     def check(self, command: Command) -> None:
@@ -160,9 +165,9 @@ class Pool:
     def close(self) -> None:
         for worker in self._workers:
             worker.call(STOP)
-        self._wait_for(self._workers, lambda worker: worker.link.is_broken, _STOP_SECONDS)
+        self._wait_for(self._workers, lambda worker: worker.is_dead, _STOP_SECONDS)
         for worker in self._workers:
-            if status := worker.end():
+            if status := worker.end(patience=10.0):
                 log.error("worker %s ended with status %s", worker.process.pid, status)
 
     def _exchange(self, worker: _Worker) -> None:
@@ -244,10 +249,10 @@ class Pool:
         """Go on publishing until each of `workers` is done, and return False if one never is."""
         deadline = time.perf_counter() + seconds
         while time.perf_counter() < deadline and any(
-            not (is_done(worker) or worker.link.is_broken) for worker in workers
+            not (is_done(worker) or worker.is_dead) for worker in workers
         ):
             poller = zmq.Poller()
-            alive = [worker for worker in self._workers if not worker.link.is_broken]
+            alive = [worker for worker in self._workers if not worker.is_dead]
             for worker in alive:
                 poller.register(worker.link.fileno, self.pollables[worker.link.fileno])
             poller.poll(100)

@@ -36,6 +36,23 @@ def test_metrics_agree_with_status_and_keep_a_name_as_text():
     assert values[("streamhosd_service_refused_messages_total",)] == 1
 
 
+def test_a_silent_stream_does_not_look_healthy():
+    def scrape():
+        families = text_string_to_metric_families(get(service, "/metrics")[1])
+        samples = (sample for family in families for sample in family.samples)
+        return {(s.name.removeprefix("streamhosd_"), *s.labels.values()): s.value for s in samples}
+
+    keys = [("quality", "ecg"), ("source_rate_hertz", "0", "ecg")]
+    keys += [("open_episodes", "unreadable", "ecg"), ("open_episodes", "pause", "ecg")]
+    with serving(metrics=0) as service:
+        listener = service.listen()
+        service.send(messages(BASE.signal[:7500]))
+        status = listener.end_of(7500)
+        values = scrape()
+    assert [values[key] for key in keys] == [0, 0, 1, 0]
+    assert values["settled_total", "ecg"] == status["settled"] > 30
+
+
 @pytest.mark.parametrize("route", ["/live", "/ready", "/health"])
 def test_every_probe_fails_when_the_loop_hangs(monkeypatch, route):
     with serving(metrics=0) as service:

@@ -70,7 +70,11 @@ def test_two_workers_look_like_one_service_and_their_checkpoints_serve_any_numbe
         wait_for_all(listener, NAMES, state="tracking", samples=750)
 
 
-@pytest.mark.parametrize("t0", [lambda t: 500 + t, lambda _: None], ids=["stamped", "unstamped"])
+@pytest.mark.parametrize(
+    "t0",
+    [lambda t: 500 + t, pytest.param(lambda _: None, marks=pytest.mark.slow)],
+    ids=["stamped", "unstamped"],
+)
 def test_a_killed_worker_s_streams_go_on_after_a_reported_gap(tmp_path, t0):
     sent, names = rounds(NAMES[:2], t0=t0), NAMES[:2]
     with serving(workers=2, state=tmp_path, defaults={"clean": True}) as service:
@@ -109,7 +113,9 @@ def test_a_killed_worker_s_streams_go_on_after_a_reported_gap(tmp_path, t0):
     assert np.diff(starts).min() > 0
 
 
-def test_workers_save_and_leave_when_the_service_is_killed(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize(("how", "status"), [("terminate", 0), ("kill", -9)])
+def test_workers_save_and_leave_with_the_service(tmp_path, how, status):
     flags = ["--workers=2", "--state", tmp_path, "--control", ANY_PORT]
     with serving_apart(tmp_path, *flags) as service:
         listener = service.listen()
@@ -117,9 +123,11 @@ def test_workers_save_and_leave_when_the_service_is_killed(tmp_path):
         wait_for_all(listener, NAMES, samples=2500)
         workers = [*map(psutil.Process, listener.status(wire.SERVICE)["workers"])]
         wait_until(lambda: "c: 1 channels at 250 Hz" in service.log())
-        service.process.kill()
+        getattr(service.process, how)()
+        assert service.process.wait() == status
         wait_until(lambda: all(map(has_ended, workers)))
     assert len(list(tmp_path.glob("*.npz"))) == 3
+    assert "error" not in service.log()
 
 
 @pytest.mark.slow
