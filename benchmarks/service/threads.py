@@ -10,7 +10,7 @@ from benchmarks.tables import print_table
 from streamhosd import Detector, simulate
 from tests.live import messages, serving_apart
 
-RATE, CHANNELS, ROUNDS = 1000, 64, 5
+RATE, CHANNELS, ROUNDS = 1000, 64, 7
 
 
 def _replay(folder, threads, sent, count):

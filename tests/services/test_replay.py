@@ -23,9 +23,11 @@ def bodies(socket):
 @pytest.mark.parametrize("transport", ["lsl", "zmq"])
 def test_record_101_gives_the_beats_of_detect(data, tmp_path, capsys, transport):
     record, choices = str(data / "mitdb" / "101.hea"), ["--channels", "MLII", "--preset", "ecg"]
-    assert main(["detect", record, *choices]) == 0
-    rows = csv.DictReader(capsys.readouterr().out.splitlines())
-    expected = [(int(row["sample"]), int(row["label"])) for row in rows]
+    expected = {}
+    for kind, flags in (("event", ["--prompt"]), ("settled", [])):
+        assert main(["detect", record, *choices, *flags]) == 0
+        rows = csv.DictReader(capsys.readouterr().out.splitlines())
+        expected[kind] = [(int(row["sample"]), int(row["label"])) for row in rows]
 
     source = f"lsl:name={unique_name()},type=ECG" if transport == "lsl" else PULL
     with (
@@ -36,15 +38,16 @@ def test_record_101_gives_the_beats_of_detect(data, tmp_path, capsys, transport)
         socket.rcvtimeo, socket.linger = 60_000, 0
         socket.connect(service.publish)
         socket.subscribe(b"event/")
+        socket.subscribe(b"settled/")
         socket.subscribe(b"status/")
-        heard, found = bodies(socket), []
+        heard, found = bodies(socket), {kind: [] for kind in expected}
         next(heard)
         target = source if transport == "lsl" else f"zmq-pull:{service.inputs[0]}"
         subprocess.run([*COMMAND, "play", record, "--to", target, "--speed", "max"], check=True)
         for topic, body in heard:
-            if topic.startswith(b"event/"):
-                found.append((body["sample"], body["label"]))
+            if (kind := topic.decode().partition("/")[0]) in found:
+                found[kind].append((body["sample"], body["label"]))
             elif body["state"] == "lost" and body["samples"] == 650_000:
                 break
-    assert len(expected) > 1800
+    assert len(expected["settled"]) > 1800
     assert found == expected
