@@ -145,8 +145,8 @@ def cost_rows(channels=128, rate=1000.0, seconds=60, chunk=20):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help="of heart, blinks, cost and picture")
-    parser.add_argument("--hearts", type=int, default=3, help="how many of the held-out ones")
-    parser.add_argument("--ica", type=int, default=3, help="for how many of them ICA runs too")
+    parser.add_argument("--hearts", type=int, default=2, help="how many of the held-out ones")
+    parser.add_argument("--ica", type=int, default=1, help="for how many of them ICA runs too")
     arguments = parser.parse_args()
     tables = arguments.tables or ["heart", "blinks", "cost"]
     mne.set_log_level("error")
