@@ -8,7 +8,8 @@ from benchmarks.tables import print_table
 from streamhosd import decompose
 from streamhosd.scoring import Score, match
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "0.5")
+"""By label. The last is for -1."""
 
 
 def excerpt(leads):
@@ -34,7 +35,7 @@ def _labels_and_symbols(case, events):
 def ventricular_score(case, events):
     """Score the one class that holds the most ventricular beats, as a detector of them."""
     labels, symbols = _labels_and_symbols(case, events)
-    members = labels == np.bincount(labels[symbols == "V"]).argmax()
+    members = labels == np.bincount(labels[(symbols == "V") & (labels >= 0)]).argmax()
     hits = np.count_nonzero(symbols[members] == "V")
     return Score(hits, members.sum() - hits, np.count_nonzero(case.symbols == "V") - hits)
 
@@ -52,10 +53,10 @@ def run(quick):
     labels, symbols = _labels_and_symbols(case, result.events)
     rows = []
     for symbol in [*sorted(set(case.symbols)), ""]:
-        counts = np.bincount(labels[symbols == symbol], minlength=labels.max() + 1)
+        counts = np.bincount(labels[symbols == symbol] + 1, minlength=labels.max() + 2)
         missed = np.count_nonzero(case.symbols == symbol) - counts.sum() if symbol else ""
         rows.append([symbol or "No beat", *counts, missed])
-    classes = [f"Class {label}" for label in range(labels.max() + 1)]
+    classes = ["No class", *(f"Class {label}" for label in range(labels.max() + 1))]
     print_table("Fig. 5C: annotation by class, one lead", ["Annotation", *classes, "Missed"], rows)
     return _draw(case, result)
 
