@@ -7,6 +7,7 @@ Algorithm 1 supplies a first waveform that is too faint for its search.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,11 +62,14 @@ def learn(task: Task) -> "Pass":
             planted.plant(signal, rows, signs, 0)
             if len(found := planted.rehearse()) >= FEWEST:
                 learned, events = planted, found
-    if not settings.merge and len(classes := _common_classes(events, settings.components)) > 1:
+    classes = _common_classes(events, settings.components)
+    served = {mode(each.component for each in members) for members in classes}
+    if len(classes) > (len(served) if settings.merge else 1):
         learned, signal = Pass(task, **_LEARNING), _conditioned(task)
         for place, members in enumerate(classes):
             rows = np.array([round(each.time * learned.plan.rate) for each in members])
-            learned.plant(signal, rows, np.sign([each.amplitude for each in members]), place)
+            signs = np.sign([each.amplitude if settings.order == 4 else 1.0 for each in members])
+            learned.plant(signal, rows, signs, place)
         learned.searching = len(classes) < settings.components  # Or it could only displace one.
         learned.rehearse()
     if isinstance(settings.threshold, str):
@@ -87,7 +91,7 @@ def _conditioned(task: Task) -> Floats:
 def _common_classes(events: list[Settled], places: int) -> list[list[Settled]]:
     """Return those of the first source that deserve one of the `places`.
 
-    One template can answer to several sources that look alike, and leave none for the search.
+    One template can answer to several shapes or sources, and leave none for the search.
     """
     counts = Counter((each.source, each.label * (each.source == 0)) for each in events)
     least = max(COMMON * max(counts.values(), default=0), FEWEST)
@@ -134,7 +138,7 @@ class Pass(Detector):
         return [each for output in self.run() for each in output.settled]
 
     def plant(self, signal: Floats, rows: Integers, signs: Floats, place: int) -> None:
-        """Step 2 of Algorithm 1: make the mean around `rows` (Eq. 95) a source's template."""
+        """Step 2 of Algorithm 1: make the mean around `rows` (Eq. 95) a template."""
         plan, model, template = self.plan, self._model, self._model.templates[place]
 
         def snippets(offset: int) -> Floats:
@@ -149,6 +153,12 @@ class Pass(Detector):
             observe(model.noise, record.T.copy() - template.waveform, plan.noise_rate)
         cores = records[:, plan.hop - plan.core : plan.hop + plan.core + 1]
         template.scatter[...] = (cores[:, 2:] - cores[:, :-2]).var(axis=0).sum(axis=0)
-        template.active, template.source, template.weight = True, place, len(rows)
-        template.share, template.level, template.period = 1.0, 1.0, math.inf
-        restart(model.rhythms[place], float(np.median(np.diff(rows))))
+        template.active, template.weight, template.level = True, len(rows), 1.0
+        template.source, template.period = 0 if plan.merge else place, math.inf
+        shapes = [
+            each for each in model.templates if each.active and each.source == template.source
+        ]
+        for each in shapes:
+            each.share = each.weight / sum(other.weight for other in shapes)
+        if len(shapes) == 1:
+            restart(model.rhythms[template.source], float(np.median(np.diff(rows))))

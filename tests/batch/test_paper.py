@@ -35,6 +35,9 @@ def test_fig_5_ventricular_beats_have_a_class_of_their_own(leads):
     events = decompose(case.signal, case.rate, components=4).events
     score = beat_classes.ventricular_score(case, events)
     assert min(score.sensitivity, score.precision) >= 0.93
+    # The two most common classes are the normal and the ventricular one.
+    homes = [np.bincount([e.component for e in events if e.label == k]).argmax() for k in (0, 1)]
+    assert homes == [0, 1]
 
 
 @pytest.mark.usefixtures("data")
