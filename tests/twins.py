@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from streamhosd.kernels import compiling
 from streamhosd.model.noise import observe
@@ -61,6 +62,11 @@ def learn_noise(pipeline, signal):
     window = pipeline.plan.window
     for start in range(0, signal.shape[1] - window + 1, window):
         observe(pipeline.model.noise, signal[:, start : start + window].copy(), 0.0)
+
+
+def naive_whiten(whitener, signal):
+    mixtures = zip(whitener.temporal, whitener.spatial @ signal, strict=True)
+    return np.array([lfilter(taps[::-1], 1, row) for taps, row in mixtures])
 
 
 def put_input(pipeline, start, signal):

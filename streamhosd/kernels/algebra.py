@@ -4,14 +4,14 @@ import math
 
 from streamhosd.arrays import Matrix, Vector
 from streamhosd.kernels.compiling import kernel
-from streamhosd.kernels.vectors import TINY, add_scaled, dot, erase, fill, scale
+from streamhosd.kernels.vectors import TINY, add_scaled, dot, fill, scale
 
 _POWER_STEPS = 4
 
 
 @kernel
-def levinson(covariance: Vector, taps: Vector) -> None:
-    """Fill `taps`, oldest first, with the filter that leaves the error of linear prediction."""
+def levinson(covariance: Vector, taps: Vector) -> float:
+    """Fill `taps`, oldest first, with the filter of the prediction error. Return its power."""
     last, error = len(taps) - 1, covariance[0]
     fill(taps, 0.0)
     taps[last] = 1.0
@@ -27,6 +27,7 @@ def levinson(covariance: Vector, taps: Vector) -> None:
             taps[last - lag] = near + reflection * far
             taps[last - order + lag] = far + reflection * near
         error *= 1 - reflection**2
+    return float(error)
 
 
 @kernel
@@ -47,15 +48,16 @@ def invert_root(matrix: Matrix) -> None:
 
 
 @kernel
-def keep_strong_directions(rows: Matrix, noise: float, left: Matrix, right: Matrix) -> None:
-    """Reduce `rows` to its leading singular directions, less what `noise` per entry gives them.
+def strong_directions(rows: Matrix, directions: Matrix, course: Vector) -> int:
+    """Fill `directions` with the leading left singular vectors of `rows`, which are used up.
 
-    `left` and `right` are scratch, with a row for each direction that may stay.
+    Those after the first that noise of unit variance could have made are zero. Return how many are
+    not. `course` is scratch, as long as a row.
     """
     count, length = rows.shape
-    edge = noise * (math.sqrt(count) + math.sqrt(length)) ** 2  # Marchenko and Pastur
-    for direction in range(len(left)):
-        weights, course = left[direction], right[direction]
+    edge, found = (math.sqrt(count) + math.sqrt(length)) ** 2, 0  # Marchenko and Pastur
+    for direction in range(len(directions)):
+        weights = directions[direction]
         for row in range(count):
             weights[row] = dot(rows[row], rows[row]) ** 2
         for _ in range(_POWER_STEPS):
@@ -68,9 +70,8 @@ def keep_strong_directions(rows: Matrix, noise: float, left: Matrix, right: Matr
                 weights[row] = dot(course, rows[row])
         for row in range(count):
             add_scaled(rows[row], -weights[row], course)
-        if direction:
-            scale(weights, max(1 - edge / (dot(weights, weights) + TINY), 0.0))
-    erase(rows)
-    for direction in range(len(left)):
-        for row in range(count):
-            add_scaled(rows[row], left[direction, row], right[direction])
+        power = dot(weights, weights)
+        stands_out = direction == 0 or power > edge
+        scale(weights, stands_out / math.sqrt(power + TINY))
+        found += stands_out
+    return found

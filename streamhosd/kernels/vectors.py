@@ -45,6 +45,12 @@ def add_scaled(target: Vector, weight: float, source: Vector) -> None:
 
 
 @kernel
+def put_scaled(target: Vector, weight: float, source: Vector) -> None:
+    for index in range(len(target)):
+        target[index] = weight * source[index]
+
+
+@kernel
 def blend(target: Vector, keep: float, weight: float, source: Vector) -> None:
     """Set `target` to `keep` times itself plus `weight` times the start of `source`."""
     for index in range(len(target)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamhosd.hosd.domain import cell_bins
 from streamhosd.hosd.spectra import cell_sums, set_cell_sums
+from streamhosd.kernels.lanes import WIDTH
 from streamhosd.model.model import Model
 from streamhosd.model.storage import Arrays
 
@@ -54,11 +55,10 @@ def scatter(columns: Iterator[Column], arrays: Arrays) -> None:
 def _views(model: Model) -> Arrays:
     noise, means = model.noise, model.classes.means
     return {
-        "noise.autocovariance": noise.autocovariance,
         "noise.covariance": noise.covariance,
         "noise.latest": noise.latest,
         "noise.quiet": noise.quiet,
-        "classes.means": means[..., : noise.autocovariance.shape[1] - 1 + model.classes.length],
+        "classes.means": means[..., :-WIDTH],
     }
 
 

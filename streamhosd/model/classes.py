@@ -23,15 +23,15 @@ SLACK = 4
 """Different templates anchor one shape differently, so shifts up to this are tried."""
 
 _TRIALS = 6
-_RADIUS = 0.045
+_RADIUS = 0.055
 """Squared distance, over the sum of the two energies, up to which an event joins a class."""
-_WIDENING = 0.2
-_RECURRENCES = 4.0
-_RELUCTANCE = 0.5
-"""Each label in use widens the classes, and asks more recurrences of the next, by these shares."""
+_FOREIGN = 0.6
+"""Beyond this distance from the nearest class, an event gets no label."""
+_WIDENING = 0.35
+"""Each label in use widens the classes by this share, so that the last ones go to what differs most."""
+_RECURRENCES = 2.0
 _DEVIATIONS = 3.0
 """Of the noise's energy, that a whitened distance may hold and still count as none."""
-_WHITE_BIAS = 0.1
 _WHITE_WEIGHT = 2.0
 """Whitening also magnifies harmless variation, so that distance decides only in heavy noise."""
 _MEMORY_EVENTS = 500.0
@@ -111,6 +111,7 @@ def recognize(
         labels += shape.label >= 0 and shape.source == source
     radius = _RADIUS * (1 + _WIDENING * labels)
     nearest, distance, shift = _nearest(plan, classes, whitener, noise, source, True, radius)
+    least = distance
     if distance <= radius and not math.isnan(time):
         _join(plan, classes, nearest, shift, time)
     elif not math.isnan(time):
@@ -118,10 +119,10 @@ def recognize(
         if distance > radius:
             trial, shift = _open_trial(classes, source, time), SLACK
         _join(plan, classes, trial, shift, time)
-        recurs = classes.table[trial].count >= _RECURRENCES * (1 + _RELUCTANCE * labels)
+        recurs = classes.table[trial].count >= _RECURRENCES
         if (recurs or not labels) and _give_label(plan, classes, trial, time):
-            nearest = trial
-    return classes.table[nearest].label if nearest >= 0 else -1
+            nearest, least = trial, 0.0
+    return classes.table[nearest].label if nearest >= 0 and least < _FOREIGN else -1
 
 
 @kernel
@@ -140,7 +141,9 @@ def _nearest(
     for whitened in range(2):
         if whitened:
             whiten(whitener, specimen.plain, plan.lags, length + 2 * SLACK, specimen.white)
-        rows, start = (specimen.white, 0) if whitened else (specimen.plain, plan.lags)
+        rows, start = (
+            (specimen.white[: plan.directions], 0) if whitened else (specimen.plain, plan.lags)
+        )
         _measure_energies(specimen, rows, start)
         for index in range(len(classes.table)):
             shape = classes.table[index]
@@ -149,7 +152,7 @@ def _nearest(
             if whitened:
                 whiten(whitener, classes.means[index], plan.lags, length, specimen.mean)
                 share = min(noise, 1.0) * (1 + 1 / shape.count)
-                distance = _WHITE_BIAS + _WHITE_WEIGHT * _distance(specimen, rows, start, share)
+                distance = _WHITE_WEIGHT * _distance(specimen, rows, start, share)
             else:
                 for channel in range(plan.channels):
                     copy(specimen.mean[channel, :length], classes.means[index, channel, start:])

@@ -77,8 +77,8 @@ def _migrate_noise(old: Arrays, new: Arrays, plan: Plan) -> None:
         products = [residual[:, k:] @ residual[:, : span - k].T for k in range(plan.lags + 1)]
         lagged, records = np.stack(products, axis=2) / (1.5 * plan.window), min(records, 8)
     new["noise.records"][...] = records
-    new["noise.autocovariance"][...] = np.diagonal(lagged).T
-    new["noise.covariance"][...] = 2 * lagged[..., 0] - lagged[..., 1] - lagged[..., 1].T
+    lagged = lagged[..., : new["noise.covariance"].shape[2]]
+    new["noise.covariance"][...] = (lagged + lagged.swapaxes(0, 1)) / 2
 
 
 def _migrate_classes(old: Arrays, new: Arrays, plan: Plan) -> None:

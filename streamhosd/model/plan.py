@@ -14,6 +14,8 @@ HIGHEST = 0.45
 SHORTEST_INTERVAL = 3
 """Working samples between two events of one source, whatever the refractory time."""
 
+_DIRECTIONS = 4
+"""A source shows in few mixtures of many channels; in the others, its average is mostly noise."""
 _OVERSAMPLING = 3
 """Working samples per cycle of the highest frequency; fewer would blur the peaks."""
 _SHORTEST_DELAY = 5.5
@@ -32,6 +34,8 @@ class Plan(Scratch):
     low: float
     high: float
     channels: int
+    directions: int
+    """The mixtures of the channels in which a source is followed."""
     components: int
     window: int
     """The length of a record and of a waveform."""
@@ -87,6 +91,7 @@ class Plan(Scratch):
         self.channels, self.components, self.order = channels, settings.components, settings.order
         self.merge, self.rhythm = settings.merge, settings.rhythm
         self.matched = settings.detection_filter == "matched"
+        self.directions = min(channels, _DIRECTIONS) if self.matched else channels
         self.hop = round(settings.window * self.rate / 2)
         self.window = 2 * self.hop
         self.lead, self.core = round(0.35 * self.window), round(0.12 * self.window)

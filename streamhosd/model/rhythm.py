@@ -23,8 +23,6 @@ _USUAL_SPREAD = 0.17
 """In nepers around the pace."""
 _SURPRISE = 0.1
 """The share of intervals that are taken to follow no pattern at all."""
-_LONGEST_WAIT = 30.0
-"""In paces. Beyond it, the prospect of an event falls no further."""
 _FIRST_SPREAD = 0.5
 _FIRST_WEIGHT = 4.0
 """A new source is expected to keep within so many nepers of its pace, as if by so many events."""
@@ -58,14 +56,16 @@ def restart(rhythm: Rhythm, pace: float) -> None:
 @kernel
 def interval_law(rhythm: Rhythm, before: int, pace: float, elapsed: float) -> tuple[float, float]:
     """Return the density per sample, and the survival function, at `elapsed` after an event."""
-    paces = min(elapsed / pace, _LONGEST_WAIT)
+    paces = elapsed / pace
     # Unpatterned intervals have a power-law tail: the longer a pause, the less an event is due.
     survival = 1 / (1 + paces)
     density = survival * survival
     if before != UNKNOWN:
         density, survival = _SURPRISE * density, _SURPRISE * survival
-        place = max(BINS / 2 + BINS_PER_NEPER * math.log(paces), 0.0)
-        if place < BINS:
+        place = BINS / 2 + BINS_PER_NEPER * math.log(paces)
+        if place < 0:
+            survival += 1 - _SURPRISE
+        elif place < BINS:
             index, longer = int(place), rhythm.longer[before]
             share = longer[index] - longer[index + 1]
             density += (1 - _SURPRISE) * share * BINS_PER_NEPER / paces

@@ -63,11 +63,13 @@ class Bench(Scratch):
     """(channels, columns): a waveform from column `plan.hop` on, with as much room behind it."""
     snippet: Matrix
     profile: Vector
+    marks: Matrix
+    """(2, channels)"""
 
     def __init__(self, plan: Plan) -> None:
         columns = 2 * (plan.window + REACH + WIDTH)
         self.padded, self.snippet = np.zeros((2, plan.channels, columns))
-        self.profile = np.zeros(columns)
+        self.profile, self.marks = np.zeros(columns), np.zeros((2, plan.channels))
 
 
 @kernel
@@ -96,14 +98,12 @@ def isolate(plan: Plan, template: Template, pace: float, bench: Bench) -> None:
 @kernel
 def hold_anchor(plan: Plan, waveform: Matrix, whitener: Whitener, near: int, bench: Bench) -> float:
     """Shift the waveform onto its peak `near` the anchor, or a far sharper one. Return how far."""
-    _measure_sharpness(plan, waveform, whitener, bench)
-    profile = bench.profile
-    reach = max(plan.hop - plan.back - 2, 2)  # Further off, it would lack its flank.
-    peak = plan.hop - near + highest(profile[plan.hop - near : plan.hop + near + 1], False)
-    rival = plan.hop - reach + highest(profile[plan.hop - reach : plan.hop + reach + 1], False)
-    if profile[rival] > _SHARPER * profile[peak]:
-        peak = rival
-    offset = peak + vertex(profile[peak - 1], profile[peak], profile[peak + 1]) - plan.hop
+    measure_sharpness(plan, waveform, whitener, bench)
+    offset, sharpness = sharpest(plan, near, bench)
+    # Further off, a peak would lack its flank.
+    rival, rival_sharpness = sharpest(plan, max(plan.hop - plan.back - 2, 2), bench)
+    if rival_sharpness > _SHARPER * sharpness:
+        offset = rival
     if abs(offset) < 0.1:  # Each shift blurs a little.
         return 0.0
     for channel in range(plan.channels):
@@ -116,14 +116,21 @@ def hold_anchor(plan: Plan, waveform: Matrix, whitener: Whitener, near: int, ben
 
 
 @kernel
-def _measure_sharpness(plan: Plan, waveform: Matrix, whitener: Whitener, bench: Bench) -> None:
+def sharpest(plan: Plan, near: int, bench: Bench) -> tuple[float, float]:
+    """After `measure_sharpness`: return the offset and the value of its top `near` the anchor."""
+    profile = bench.profile
+    peak = plan.hop - near + highest(profile[plan.hop - near : plan.hop + near + 1], False)
+    offset = vertex(profile[peak - 1], profile[peak], profile[peak + 1])
+    return peak + offset - plan.hop, profile[peak]
+
+
+@kernel
+def measure_sharpness(plan: Plan, waveform: Matrix, whitener: Whitener, bench: Bench) -> None:
     """Sum the products of each smoothed channel's falls to either side; a shoulder scores 0."""
-    for channel in range(plan.channels):
-        copy(bench.snippet[channel, : plan.window], waveform[channel])
-    unmix(whitener, plan.window, bench.snippet)
+    unmix(whitener, waveform, 0, plan.window, bench.snippet)
     fill(bench.profile, 0.0)
     out = bench.profile[4 : plan.window - 4]
-    for channel in range(len(bench.snippet)):
+    for channel in range(len(whitener.spatial)):
         row = bench.snippet[channel]
         for t in range(len(out)):
             middle = row[t + 3] + 2 * row[t + 4] + row[t + 5]

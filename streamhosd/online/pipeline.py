@@ -16,7 +16,7 @@ from streamhosd.kernels.structs import Struct
 from streamhosd.kernels.vectors import copy
 from streamhosd.model.model import Model, count_sources, domain_of
 from streamhosd.model.plan import Plan
-from streamhosd.online.discovery.admission import REFUSED, has_lapsed
+from streamhosd.online.discovery.admission import REFUSED
 from streamhosd.online.discovery.search import Search, explore, tile_start
 from streamhosd.online.intake.conditioning import LOOKBACK, Intake, is_dead, take_in
 from streamhosd.online.intake.ring import since
@@ -25,7 +25,7 @@ from streamhosd.online.review.episodes import close_all, note_outage
 from streamhosd.online.review.settling import LAG, Review, look_back, reopen
 from streamhosd.online.tracking.adaptation import Workspace, adapt, renew_filters
 from streamhosd.online.tracking.learning import learn_noise, learn_templates
-from streamhosd.online.tracking.tracker import Tracker, set_clock, track
+from streamhosd.online.tracking.tracker import Tracker, has_lapsed, set_clock, track
 from streamhosd.settings import Settings
 
 NEVER = 1 << 60
@@ -164,9 +164,8 @@ def _take_up(pipeline: Pipeline, place: int) -> None:
     plan, model, tracker = pipeline.plan, pipeline.model, pipeline.tracker
     source = model.templates[place].source
     follower = tracker.followers[source]
-    unheard = model.templates[place].share > 0.9 or has_lapsed(
-        plan, model, follower, follower.last_event
-    )
+    is_main, is_new = model.templates[place].share > 0.9, not model.templates[place].gated
+    unheard = is_new and (is_main or has_lapsed(plan, model, follower, follower.last_event))
     if count_sources(model) == 1 and not follower.active:  # So far, the events counted as noise.
         model.noise.records = min(model.noise.records, 1)
     tracker.measured[place], tracker.thresholds[place] = 0.0, math.inf
@@ -181,11 +180,11 @@ def _replay(pipeline: Pipeline, time: int, source: int, unheard: bool) -> None:
     time = max(time, pipeline.start)
     set_clock(plan, model, pipeline.tracker, time)
     renew_filters(plan, model, pipeline.tracker)
+    decided = time
+    for reviewer in review.reviewers:
+        decided = max(decided, reviewer.decided)
     for each in range(plan.components):
-        afresh = unheard and source in (each, NONE)
-        reopen(
-            plan, model, review, each, time if afresh else max(review.reviewers[each].decided, time)
-        )
+        reopen(plan, model, review, each, time if unheard and source in (each, NONE) else decided)
 
 
 @entry
@@ -198,4 +197,5 @@ def conclude(pipeline: Pipeline) -> None:
         reviewer.broken, reviewer.last_event = True, -math.inf
     for follower in pipeline.tracker.followers:  # The padding was no silence.
         follower.undecided = min(follower.undecided, pipeline.end)
+    pipeline.search.pool.count = 0  # The same recording, played again, would prove itself.
     pipeline.start, pipeline.end, pipeline.restarting = pipeline.intake.front, NEVER, True

@@ -7,11 +7,10 @@ import numpy as np
 from streamhosd.arrays import Integers1
 from streamhosd.hosd.spectra import bicoherence
 from streamhosd.kernels.compiling import entry
-from streamhosd.online.discovery.admission import has_lapsed
 from streamhosd.online.intake.conditioning import is_dead
 from streamhosd.online.pipeline import Pipeline
 from streamhosd.online.results import ComponentModel, as_complex
-from streamhosd.online.tracking.tracker import threshold_of
+from streamhosd.online.tracking.tracker import has_lapsed, threshold_of
 
 Verdict = Literal["learning", "tracking", "no-pattern", "bad-signal"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -46,10 +45,9 @@ def describe(pipeline: Pipeline, index: int, is_complex: bool) -> ComponentModel
     taps, threshold = np.zeros_like(waveform), 0.0
     bank = pipeline.tracker.followers[template.source].bank
     if template.active and bank.sizes[index]:
-        unmixed = bank.whitener.spatial.T @ bank.taps[index] / bank.sizes[index]
-        end = plan.hop + plan.lookahead + 1
-        full = [np.convolve(row, bank.whitener.temporal) for row in unmixed]
-        taps[end - bank.length - plan.lags : end] = np.transpose(full)
+        whitener, end = bank.whitener, plan.hop + plan.lookahead + 1
+        rows = np.array(list(map(np.convolve, bank.taps[index], whitener.temporal)))
+        taps[end - rows.shape[1] : end] = rows.T @ whitener.spatial / bank.sizes[index]
         threshold = threshold_of(plan, pipeline.model, pipeline.tracker, index)
     spectra = template.estimator.spectra
     return ComponentModel(

@@ -29,7 +29,7 @@ def _columns(pipeline: Pipeline) -> Iterator[learned.Column]:
     yield "recent.last_prompt", pipeline.tracker.followers, "last_reported"
     yield "recent.last_settled", pipeline.review.reviewers, "last_event"
     yield "episodes.watched", pipeline.review.reviewers, "watched"
-    for field in ("kind", "start", "latest", "silent", "visibility", "quality"):
+    for field in ("kind", "start", "latest", "silent", "visibility", "usual", "quality"):
         yield f"episodes.{field}", watches, field
 
 

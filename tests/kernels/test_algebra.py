@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from streamhosd.kernels.algebra import invert_root, levinson
+from streamhosd.kernels.algebra import invert_root, levinson, strong_directions
 from tests.twins import both_ways  # noqa: F401
 
 
@@ -44,3 +44,15 @@ def test_invert_root_leaves_out_a_channel_of_infinite_or_no_variance(channel, va
     matrix[channel, channel] = variance
     invert_root(matrix)
     np.testing.assert_allclose(matrix, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("sizes", [(), (200,), (300, 100), (900, 300, 100)])
+def test_strong_directions_are_the_singular_vectors_that_stand_out_of_the_noise(sizes):
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((n, 3)))[0][:, : len(sizes)] for n in (12, 40))
+    rows = (left * sizes) @ right.T + 0.8 * rng.standard_normal((12, 40))
+    expected, directions = np.linalg.svd(rows)[0].T[: len(sizes)], np.empty((4, 12))
+    found = strong_directions(rows, directions, np.empty(40))
+    assert found == max(len(sizes), 1)
+    np.testing.assert_allclose(abs((directions[: len(sizes)] * expected).sum(axis=1)), 1, atol=1e-3)
+    np.testing.assert_allclose(directions @ directions.T, np.diag(np.arange(4) < found), atol=0.02)

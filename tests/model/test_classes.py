@@ -19,7 +19,7 @@ class Sorter:
         self.pipeline, self.noise, self.time = make_pipeline(**settings), noise, 0.0
         self.classes, self.rng = self.pipeline.model.classes, np.random.default_rng(0)
         self.whitener = self.pipeline.search.pool.whitener
-        self.whitener.temporal[-1], self.whitener.spatial[:] = 1.0, 1 / noise
+        self.whitener.temporal[:, -1], self.whitener.spatial[:] = 1.0, 1 / noise
 
     def __call__(self, signal, source=0, learn=True, known=50):
         plan, self.time = self.pipeline.plan, self.time + 100
@@ -37,7 +37,7 @@ def test_a_shape_gets_the_next_label_once_it_has_recurred():
     assert sort(shape(0), learn=False) == -1
     assert set(sort.teach(0)) == {0}
     labels = sort.teach(1)
-    assert (labels[0], labels[-1]) == (0, 1)
+    assert (labels[0], labels[-1]) == (-1, 1)
     assert labels == sorted(labels)
     assert [sort(shape(kind)) for kind in (0, 1, 0)] == [0, 1, 0]
 
@@ -69,7 +69,7 @@ def test_without_a_time_nothing_is_learned():
     sort = Sorter()
     sort.teach(0)
     before = sort.classes.table.tobytes(), sort.classes.means.tobytes()
-    assert {sort(shape(kind), learn=False) for kind in (0, 1) * 10} == {0}
+    assert {sort(shape(kind), learn=False) for kind in (0, 1) * 10} == {0, -1}
     assert (sort.classes.table.tobytes(), sort.classes.means.tobytes()) == before
 
 

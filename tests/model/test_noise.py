@@ -3,7 +3,7 @@ import pytest
 from scipy import signal as dsp
 
 from streamhosd.model.noise import fit_whitener, observe, whiten
-from tests.twins import both_ways, learn_noise, make_pipeline  # noqa: F401
+from tests.twins import both_ways, learn_noise, make_pipeline, naive_whiten  # noqa: F401
 
 MIXING = np.array([[1.0, 0.0, 0.0], [0.9, 0.3, 0.0], [-20.0, 5.0, 10.0]])
 
@@ -36,16 +36,14 @@ def trained(channels, records=40):
 def test_the_covariances_are_running_means_over_tapered_records():
     pipeline = make_pipeline(3)
     noise, window, lags = pipeline.model.noise, pipeline.plan.window, pipeline.plan.lags
-    own = shared = 0
+    expected = 0
     for count in range(1, 7):
         record, rate = coloured(3, window, count), max(0.3, 1 / count)
         tapered = record * noise.taper.values
-        lagged = [np.correlate(row, row, "full")[window - 1 :][: lags + 1] for row in tapered]
-        own += rate * (np.array(lagged) / window - own)
-        shared += rate * (np.diff(tapered) @ np.diff(tapered).T / window - shared)
+        lagged = np.dstack([tapered[:, k:] @ tapered[:, : window - k].T for k in range(lags + 1)])
+        expected += rate * ((lagged + lagged.swapaxes(0, 1)) / (2 * window) - expected)
         observe(noise, record, 0.3)
-    np.testing.assert_allclose(noise.autocovariance, own)
-    np.testing.assert_allclose(noise.covariance, shared)
+    np.testing.assert_allclose(noise.covariance, expected)
     assert np.mean(noise.taper.values**2) == pytest.approx(1)
 
 
@@ -54,31 +52,31 @@ def test_an_artifact_counts_the_same_however_large():
     for size in (1e2, 1e4):
         pipeline = trained(1, 5)
         observe(pipeline.model.noise, size * coloured(1, pipeline.plan.window, 1), 0.1)
-        results.append(pipeline.model.noise.autocovariance)
+        results.append(pipeline.model.noise.covariance)
     np.testing.assert_allclose(*results)
 
 
 def test_noise_that_has_gone_is_forgotten_faster_than_the_rate_says():
     pipeline = trained(1)
     noise = pipeline.model.noise
-    before = noise.covariance[0, 0]
+    before = noise.covariance[0, 0, 0]
     for seed in range(20):
         observe(noise, 0.01 * coloured(1, pipeline.plan.window, seed), 0.05)
-    assert noise.covariance[0, 0] < 0.01 * before
+    assert noise.covariance[0, 0, 0] < 0.01 * before
 
 
 def test_zeros_teach_nothing_of_a_channel():
     pipeline = trained(2, 5)
     noise = pipeline.model.noise
-    before = noise.autocovariance[0].tolist(), noise.covariance[0, 0]
+    before = noise.covariance[0, 0].tolist()
     for seed in range(10):
         observe(noise, coloured(2, pipeline.plan.window, seed) * [[0], [1]], 0.3)
-    assert (noise.autocovariance[0].tolist(), noise.covariance[0, 0]) == before
+    assert noise.covariance[0, 0].tolist() == before
 
 
 def test_whitening_is_a_causal_filter_and_a_mixture():
     whitener, signal = fitted(trained(3, 5)), coloured(3, 150, 1)
-    expected = whitener.spatial @ dsp.lfilter(whitener.temporal[::-1], 1, signal)
+    expected = naive_whiten(whitener, signal)
     np.testing.assert_allclose(whitened(whitener, signal), expected[:, 20:-40], atol=1e-9)
 
 
@@ -116,7 +114,7 @@ def test_a_copied_channel_adds_no_rank():
 
 def test_a_channel_that_is_loud_just_now_counts_less_at_once():
     pipeline = trained(2, 10)
-    usual = np.diag(pipeline.model.noise.covariance).copy()
+    usual = np.mean(np.diff(coloured(2, 4000)) ** 2, axis=1)
     before = np.linalg.norm(fitted(pipeline, usual).spatial, axis=0)
     after = np.linalg.norm(fitted(pipeline, usual * [1, 100]).spatial, axis=0)
     assert after[1] < 0.1 * before[1]

@@ -48,9 +48,8 @@ def test_the_density_is_the_fall_of_the_survival_function(name, before):
     assert (np.diff(survival) < 0).all()
     assert survival[0] == pytest.approx(1, abs=0.02)
     assert 0 < survival[-1] < 0.05
-    binned = 100 * np.exp(-BINS / 2 / BINS_PER_NEPER) < TIMES
-    fallen = cumulative_trapezoid(density[binned], TIMES[binned], initial=0)
-    np.testing.assert_allclose(fallen, survival[binned][0] - survival[binned], atol=0.02)
+    fallen = cumulative_trapezoid(density, TIMES, initial=0)
+    np.testing.assert_allclose(fallen, survival[0] - survival, atol=0.02)
 
 
 @pytest.mark.parametrize("name", ["steady", "irregular"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamhosd import Detector, simulate
-from tests.online.running import detect, is_good, samples_of, score_after
+from tests.online.running import arrays_of, detect, is_good, samples_of, score_after
 
 RATE = 250.0
 BASE = simulate.ecg()
@@ -85,11 +85,11 @@ def test_one_nan_and_one_infinity(preset):
 def test_ten_seconds_of_nan(preset):
     detector = Detector(RATE, preset=preset)
     events = detector.process(BASE.signal[:MINUTE]).events
-    interval = detector._pipeline.rhythm.paces[0].interval
+    pace = detector._pipeline.model.rhythms[0].pace
     events += detector.process(np.full(2500, np.nan)).events
     assert (detector.state, detector.bad_samples) == ("bad-signal", 2500)
     events += detector.process(BASE.signal[17_500:17_900]).events
-    assert detector._pipeline.rhythm.paces[0].interval == pytest.approx(interval, rel=0.02)
+    assert detector._pipeline.model.rhythms[0].pace == pytest.approx(pace, rel=0.02)
     events += detector.process(BASE.signal[17_900:]).events
     assert score_after(15, events, BEATS[(BEATS < MINUTE) | (BEATS > 17_500)], RATE).f1 == 1
 
@@ -157,6 +157,7 @@ def test_eight_hours_with_a_bad_one_inside():
     for index in range(8):
         events = detector.process(bad if index == 3 else hour.signal).events
         if index in (3, 7):
-            for array in (detector._pipeline.ring.signals, detector._state.noise.covariances):
-                assert np.all((array == 0) | (np.abs(array) >= np.finfo(float).tiny))
+            for name, array in arrays_of(detector._pipeline):
+                if array.dtype.kind == "f":
+                    assert not np.any((array != 0) & (abs(array) < np.finfo(array.dtype).tiny)), name
     assert is_good(events, hour.samples + 7 * len(hour.signal), after=7 * 3600)

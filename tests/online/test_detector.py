@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from streamhosd import Detector, simulate
 from streamhosd.online import detector as detector_module
-from tests.online.running import detect, is_good, samples_of
+from tests.online.running import arrays_of, detect, is_good, samples_of
 
 RATE = 360.0
 TRUTH = simulate.ecg(60, RATE, noise=0.08, ectopic=0.2)
@@ -123,8 +123,8 @@ def test_a_closed_gate_leaves_the_spectra_and_the_delay_filter_untouched(gate):
     assert detector.process(np.concatenate([simulate.ecg(40).signal, silence[:1000]])).events
 
     def learned():
-        learner, which = detector._pipeline.learner, detector._state.bank.stages[0].spectra
-        return learner.moments.sums[which].copy(), learner.delay_filters[which].copy()
+        estimator = detector._pipeline.model.templates[0].estimator
+        return estimator.spectra.sums.copy(), estimator.delay_filter.copy()
 
     before = learned()
     assert all(part.any() for part in before)
@@ -176,7 +176,7 @@ def test_the_state_never_grows_and_the_input_is_left_alone():
     detector, signal = Detector(RATE, preset="ecg"), TRUTH.signal.copy()
 
     def layout():
-        return [(each.ctypes.data, each.nbytes) for each in arrays_of(detector._pipeline).values()]
+        return [(each.ctypes.data, each.nbytes) for _, each in arrays_of(detector._pipeline)]
 
     before = layout()
     detector.process(signal)

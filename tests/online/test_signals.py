@@ -93,7 +93,8 @@ def test_the_papers_plain_scheme():
 
 def test_a_soft_threshold_shrinks_only_the_doubtful_events():
     signal = simulate.ecg(noise=0.2).signal
-    for threshold, least, most in ((3.5, 0.93, 1.02), (7.0, 0.2, 0.9)):
+    usual = np.median([event.score for event in detect(signal, 250.0)])
+    for threshold, least, most in ((0.5 * usual, 0.93, 1.02), (0.95 * usual, 0.2, 0.9)):
         hard, soft = (
             Detector(250.0, threshold=threshold, thresholding=kind).process(signal).components.std()
             for kind in ("hard", "soft")

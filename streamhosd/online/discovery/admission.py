@@ -9,78 +9,90 @@ import math
 
 from streamhosd.hosd.running import forget
 from streamhosd.kernels.compiling import kernel
-from streamhosd.kernels.vectors import copy, energy
-from streamhosd.model.model import Model, belongs, count_sources, main_template
-from streamhosd.model.noise import whiten
+from streamhosd.kernels.vectors import copy
+from streamhosd.model.model import Model, belongs, main_template
 from streamhosd.model.plan import Plan
 from streamhosd.model.rhythm import restart
 from streamhosd.model.template import measure_period
+from streamhosd.online.discovery.kinship import NOBODY, compare, count_collisions, fixed_lag
 from streamhosd.online.discovery.pattern import Pattern
 from streamhosd.online.discovery.pool import Pool
-from streamhosd.online.tracking.parts import explain_by_part
-from streamhosd.online.tracking.tracker import Follower, Tracker
+from streamhosd.online.tracking.tracker import Follower, Tracker, has_lapsed
 
 REFUSED = -1
 
-_PART = 0.6
-_ALIKE = 0.75
-"""A known waveform that explains this share of the pattern's whitened energy is the pattern."""
-_SOURCE_FIDELITY = 0.88
 _FIDELITY = 0.78
 """Beside a source that it could be mistaken for, a pattern must recur this faithfully."""
-_SIZE_RANGE = 20.0
+_NEWCOMER_FIDELITY = 0.97
+"""And this faithfully to be a new source beside a settled one: rhythmic motion reaches 0.95."""
+_SIZE_RANGE = 8.0
 """Shapes of one source differ by at most this factor in whitened energy."""
-_LOCKED = 0.25
-_MOSTLY = 0.6
-_COLLIDING = 0.15
-_COLLISIONS = 3
-"""On each side of a source's events; on one side only, they may be the tail of a broad event."""
-_FEWEST_OF_A_SOURCE = 6
-_ADVANTAGE = 1.5
-"""To take another template's place, a pattern must lately have been this many times as frequent."""
-_PATIENCE = 4
-"""Windows, or paces if those are longer, after which events count as having stopped."""
-_FIRST_SHARE = 0.1
-_FIRST_WEIGHT = 5.0
-
-
-@kernel
-def has_lapsed(plan: Plan, model: Model, follower: Follower, time: float) -> bool:
-    """Should another of the source's events have followed the one at `time` by now?"""
-    pace = model.rhythms[follower.bank.source].pace
-    return not follower.active or follower.undecided - time > _PATIENCE * max(plan.window, pace)
+_SUCCESSOR_RANGE = 30.0
+"""What takes the place of a source that has stopped may be this much smaller, and still be it."""
+_YOUNG = 12.0
+_SETTLED = 128.0
+"""In records that have passed a template's gate."""
+_FEWEST_OF_A_SOURCE = 6.0
+"""With fewer occurrences, timing tells nothing."""
+_FIRST_WEIGHT = 12.0
+"""A proof has fitted its own noise, so its average counts as at most so many events."""
 
 
 @kernel
 def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Pattern) -> int:
-    """Make the pattern a template and return its place, or return REFUSED."""
+    """Make the pattern a template, or move one that it belies. Return that place, or REFUSED."""
     home = place = REFUSED
+    age = -1
     for source in range(plan.components):
-        follower = tracker.followers[source]
+        follower, main = tracker.followers[source], main_template(model, source)
         if not follower.active:
             continue
-        heard = not has_lapsed(plan, model, follower, follower.last_familiar)
-        collides, lag = _timing(plan, pool, pattern, source)
-        size, twin, is_part = _compare(plan, model, follower, pattern)
-        alike = size > 1 / _SIZE_RANGE and (size < _SIZE_RANGE or not heard)
-        if is_part or (abs(lag) < math.inf and not (alike and abs(lag) > plan.refractory)):
+        known, heard = model.templates[main], _is_heard(plan, model, follower)
+        size, twin, is_part = compare(plan, model, follower, pattern, heard)
+        is_young = known.gated < _SETTLED
+        if (is_part or twin == main) and is_young and size > 0.5 and pattern.recent > known.recent:
+            return _install(plan, model, pattern, main, source)  # That was a poor first guess.
+        alike = 1 / _SIZE_RANGE < size < _SIZE_RANGE if heard else size > 1 / _SUCCESSOR_RANGE
+        lag = fixed_lag(plan, model, pool, pattern, source)
+        if is_part or (lag < math.inf and not (alike and lag > plan.refractory)):
             return REFUSED
-        if twin != REFUSED:
-            is_separate = collides and model.templates[twin].share < 0.99
-            if not is_separate and (heard or _count_since(pattern, follower.last_familiar) < 2):
+        if known.gated < _YOUNG and not heard:  # It was an artifact at the start.
+            place = main
+            continue
+        age = max(age, known.gated * heard)
+        collider, before, after = count_collisions(plan, model, pool, pattern, source)
+        if twin != NOBODY:
+            if min(before, after) and collider != twin:  # These two do not take turns after all.
+                return _set_apart(plan, model, max(twin, collider), pattern.pace)
+            if heard or _count_since(pattern, follower.last_familiar) < 2:
                 return REFUSED
-            place = twin
-        if not collides and (twin != REFUSED or (alike and plan.merge and home == REFUSED)):
+            place, home = twin, source
+        elif alike and plan.merge and home == REFUSED and not min(before, after):
+            if (before + after) * _CL > pattern.count:  # The start or the tail of a broad event.
+                return REFUSED
             home = source
-    if count_sources(model):
-        least = _FIDELITY if max(home, place) != REFUSED else _SOURCE_FIDELITY * plan.merge
-        if pattern.fidelity < least or (home == REFUSED and pattern.count < _FEWEST_OF_A_SOURCE):
-            return REFUSED
+    if age >= 0 and not _is_credible(plan, pattern, home != REFUSED, age):
+        return REFUSED
     if place == REFUSED:
-        place = _weakest(model, pattern.recent / _ADVANTAGE)
-    if place != REFUSED:
-        _install(plan, model, tracker, pattern, place, home)
-    return place
+        place = _weakest(model, pattern.recent)
+    return REFUSED if place == REFUSED else _install(plan, model, pattern, place, home)
+
+
+_CL = 6.0
+
+
+@kernel
+def _is_heard(plan: Plan, model: Model, follower: Follower) -> bool:
+    return not has_lapsed(plan, model, follower, follower.last_familiar)
+
+
+@kernel
+def _is_credible(plan: Plan, pattern: Pattern, is_shape: bool, age: int) -> bool:
+    """Is the pattern sure enough to stand beside sources of which the oldest heard has this age?"""
+    if is_shape:
+        return pattern.fidelity >= _FIDELITY
+    least = _FIDELITY if age < _SETTLED else _NEWCOMER_FIDELITY
+    return pattern.count >= _FEWEST_OF_A_SOURCE and (pattern.fidelity >= least or not plan.merge)
 
 
 @kernel
@@ -89,48 +101,6 @@ def _count_since(pattern: Pattern, start: float) -> int:
     for time in pattern.times:
         count += time > start
     return count
-
-
-@kernel
-def _timing(plan: Plan, pool: Pool, pattern: Pattern, source: int) -> tuple[bool, float]:
-    """Return whether the pattern collides with the source, and its fixed lag to it or infinity."""
-    collisions = 0
-    fixed = math.inf
-    for index in range(pool.count):
-        for slot in range(len(pool.neighbours[index])):
-            neighbour = pool.neighbours[index][slot]
-            lag = pattern.times[index] - neighbour[0]
-            if neighbour[1] != source or math.isnan(lag):
-                continue
-            collisions += plan.core / 2 < abs(lag) < plan.refractory
-            same = 0
-            for other in range(pool.count):
-                for place in range(len(pool.neighbours[other])):
-                    known = pool.neighbours[other][place]
-                    same += abs(pattern.times[other] - known[0] - lag) < _LOCKED * plan.core
-            if same > _MOSTLY * pattern.count and abs(lag) < abs(fixed):
-                fixed = lag
-    return collisions >= max(_COLLISIONS, _COLLIDING * pattern.count), fixed
-
-
-@kernel
-def _compare(
-    plan: Plan, model: Model, follower: Follower, pattern: Pattern
-) -> tuple[float, int, bool]:
-    """Return the pattern's energy over the source's, its twin there, and whether it is a part."""
-    bank, white, length = follower.bank, follower.scan.white, plan.back + 1 + plan.ahead
-    whiten(bank.whitener, pattern.waveform, plan.hop - plan.back, length, white)
-    own, twin, is_part = energy(white, 0, length), REFUSED, False
-    for index in range(plan.components):
-        for without_core in range(2 if belongs(model.templates[index], bank.source) else 0):
-            explained, lag = explain_by_part(
-                plan, model, bank.whitener, index, without_core > 0, white, 0, length
-            )
-            if 2 * abs(lag) > plan.core:
-                is_part |= explained > _PART * own
-            elif explained > _ALIKE * own:
-                twin = index
-    return own / bank.typical, twin, is_part and twin == REFUSED
 
 
 @kernel
@@ -147,33 +117,57 @@ def _weakest(model: Model, bar: float) -> int:
 
 
 @kernel
-def _install(
-    plan: Plan, model: Model, tracker: Tracker, pattern: Pattern, place: int, home: int
-) -> None:
-    template, share = model.templates[place], 1.0
+def _install(plan: Plan, model: Model, pattern: Pattern, place: int, home: int) -> int:
+    template = model.templates[place]
     template.active = False
-    source = home
-    if home == REFUSED:
-        source = 0
-        while main_template(model, source) >= 0:
-            source += 1
+    source = _free_source(model) if home == REFUSED else home
     if main_template(model, source) < 0:
         restart(model.rhythms[source], pattern.pace)
-    else:
-        follower = tracker.followers[source]
-        share = 0.5 if has_lapsed(plan, model, follower, follower.last_familiar) else _FIRST_SHARE
-    for each in range(plan.components):
-        total = 1e-300
-        for other in model.templates:
-            total += other.share * belongs(other, each)
-        for other in model.templates:
-            if belongs(other, each):
-                other.share *= (1 - share * (each == source) + 1e-9) / total
+    _share_out(plan, model)
     for channel in range(plan.channels):
         copy(template.waveform[channel], pattern.waveform[channel])
     copy(template.scatter, pattern.scatter)
-    template.active, template.source, template.share = True, source, share
+    template.active, template.source, template.share = True, source, _FS
     template.weight, template.level = min(pattern.weight, _FIRST_WEIGHT), 1.0
     template.strength, template.recent, template.gated = 0.0, 0.0, 0
     template.period, template.learned_until = measure_period(plan, template.waveform), -math.inf
     forget(template.estimator)
+    _share_out(plan, model)
+    return place
+
+
+_SF = 2.0
+_FS = 0.5
+
+
+@kernel
+def _set_apart(plan: Plan, model: Model, place: int, pace: float) -> int:
+    """Give a template a source of its own, or drop it if it has only been following noise."""
+    template, source = model.templates[place], _free_source(model)
+    template.source, template.active = (
+        source,
+        _SF * template.weight > template.gated,
+    )
+    restart(model.rhythms[source], pace)
+    _share_out(plan, model)
+    return place
+
+
+@kernel
+def _free_source(model: Model) -> int:
+    source = 0
+    while main_template(model, source) >= 0:
+        source += 1
+    return source
+
+
+@kernel
+def _share_out(plan: Plan, model: Model) -> None:
+    """Make each source's shares add up to 1."""
+    for source in range(plan.components):
+        total = 0.0
+        for template in model.templates:
+            total += template.share * belongs(template, source)
+        for template in model.templates:
+            if belongs(template, source):
+                template.share = (template.share + 1e-30) / (total + 1e-30)

@@ -13,7 +13,8 @@ from streamhosd.model.plan import Plan
 from streamhosd.model.template import Bench, hold_anchor, slope_product
 from streamhosd.online.discovery.pool import CAPACITY, MARGIN, Pool
 from streamhosd.online.discovery.proof import Trial
-from streamhosd.online.tracking.learning import CONVINCING, RECENT_WINDOWS
+from streamhosd.online.tracking.decision import CONVINCING
+from streamhosd.online.tracking.learning import RECENT_WINDOWS
 
 _CLEAR = 0.35
 """A match with this share of the best one's weight is an occurrence, and not a chance likeness."""
@@ -27,17 +28,19 @@ class Pattern(Scratch):
     weight: float
     """How many occurrences the average is worth."""
     fidelity: float
-    """The share of an occurrence's whitened energy that the others explain, at their size."""
+    """The median share of an occurrence's whitened energy that the others explain, at their size."""
     count: int
     times: Vector
     """Per entry of the pool: the time of its occurrence, or NaN."""
     pace: float
     recent: float
     """As in `Template`."""
+    values: Vector
 
     def __init__(self, plan: Plan) -> None:
         self.waveform = np.zeros((plan.channels, plan.window))
-        self.scatter, self.times = np.zeros(plan.channels), np.zeros(CAPACITY)
+        self.scatter = np.zeros(plan.channels)
+        self.times, self.values = np.zeros((2, CAPACITY))
 
 
 @kernel
@@ -45,15 +48,11 @@ def describe(
     plan: Plan, pool: Pool, trial: Trial, bench: Bench, now: int, pattern: Pattern
 ) -> None:
     """Fill `pattern` from a trial that has found at least two occurrences."""
-    total = squares = most = height = power = 0.0
+    total = squares = most = 0.0
     for index in range(pool.count):
-        match, gain = trial.matches[index], pool.entries[index].gain
-        total, squares = total + match.weight, squares + match.weight**2
-        most, height = max(most, match.weight), height + match.weight * match.height / gain
-        unexplained = match.level * trial.taps.shape[1]
-        power += match.weight * (match.height**2 + unexplained) / gain**2
+        weight = trial.matches[index].weight
+        total, squares, most = total + weight, squares + weight**2, max(most, weight)
     pattern.weight, pattern.count = total**2 / squares, 0
-    pattern.fidelity = height**2 / (total * power)
     erase(pattern.waveform)
     fill(pattern.scatter, 0.0)
     snippet, first, length = (
@@ -80,22 +79,45 @@ def describe(
             pattern.count += 1
             age = (now - pattern.times[index]) / (RECENT_WINDOWS * plan.window)
             pattern.recent += math.exp(-age) * min(trial.matches[index].gain / CONVINCING, 1.0)
-    pattern.pace = max(_median_interval(pattern.times, trial), plan.refractory)
+    pattern.pace = max(_measure_pace(pattern), plan.refractory)
+    pattern.fidelity = _measure_fidelity(pool, trial, pattern)
 
 
 @kernel
-def _median_interval(times: Vector, trial: Trial) -> float:
-    """Return the lower median, since some occurrences were missed."""
-    intervals, median = trial.snippets[:, 0, 0], math.inf
+def _measure_pace(pattern: Pattern) -> float:
+    times, intervals = pattern.times, pattern.values
+    fill(intervals, math.inf)
     for index in range(len(times)):
-        intervals[index] = math.inf
         for other in times:
             if 0 < times[index] - other < intervals[index]:
                 intervals[index] = times[index] - other
-    for interval in intervals:
-        shorter = longer = 0
-        for other in intervals:
-            shorter, longer = shorter + (other <= interval), longer + (interval < other < math.inf)
-        if shorter >= longer:
-            median = min(median, interval)
+    return _lower_median(intervals)
+
+
+@kernel
+def _measure_fidelity(pool: Pool, trial: Trial, pattern: Pattern) -> float:
+    values = pattern.values
+    fill(values, math.inf)
+    for index in range(pool.count):
+        if not math.isnan(pattern.times[index]):
+            values[index] = trial.matches[index].height / pool.entries[index].gain
+    usual = _lower_median(values)
+    for index in range(pool.count):
+        if values[index] < math.inf:
+            match, height = trial.matches[index], usual * pool.entries[index].gain
+            whole = match.height**2 + match.level * trial.taps.shape[1]
+            values[index] = height * (2 * match.height - height) / whole
+    return _lower_median(values)
+
+
+@kernel
+def _lower_median(values: Vector) -> float:
+    """Return that of the finite values."""
+    median = math.inf
+    for value in values:
+        lower = higher = 0
+        for other in values[: len(values) if value < median else 0]:
+            lower, higher = lower + (other <= value), higher + (value < other < math.inf)
+        if lower >= max(higher, 1):
+            median = value
     return median

@@ -28,7 +28,7 @@ NEIGHBOURS = 8
 
 _LOUD = 8.0
 """In standard deviations of the background's power."""
-_LEAST_LEVEL = 0.25
+LEAST_LEVEL = 0.1
 """Noise whitens to a power of 1. What whitens to far less is predictable, as hum is."""
 _REMAINS = 0.05
 """The share of a known event's power that its subtraction may leave behind."""
@@ -63,14 +63,14 @@ class Pool(Struct):
     gates: Matrix
     """Per whitened column: from 1, down to 0 where a known event hides all else."""
     neighbours: Cube
-    """(entries, NEIGHBOURS, 2): time and source of the known events nearby; NaN for none."""
+    """(entries, NEIGHBOURS, 2): time and component of the known events nearby; NaN for none."""
     whitener: Whitener
     white: Whitened
 
     def __init__(self, plan: Plan) -> None:
         places = CAPACITY + 1  # The last is for a newcomer.
         self.length = plan.hop + plan.back + plan.ahead + 2 * MARGIN
-        self.entries, self.whitener = make_table(Entry, places), Whitener(plan)
+        self.entries, self.whitener = make_table(Entry, places), Whitener(plan, plan.channels)
         self.samples = np.zeros((places, plan.channels, 3 * plan.hop + 2 * MARGIN + WIDTH))
         self.gates = np.zeros((places, self.length))
         self.neighbours = np.zeros((places, NEIGHBOURS, 2))
@@ -80,8 +80,8 @@ class Pool(Struct):
 
 
 @kernel
-def offer(plan: Plan, model: Model, tracker: Tracker, pool: Pool, time: int) -> bool:
-    """Make the tile at `time` the newcomer, and return whether it is loud."""
+def offer(plan: Plan, model: Model, tracker: Tracker, pool: Pool, time: int) -> float:
+    """Make the tile at `time` the newcomer. Return its novelty: 0 unless it is loud, then bits."""
     new, start, count = CAPACITY, time - plan.hop - MARGIN, 3 * plan.hop + 2 * MARGIN
     pool.entries[new].time, pool.entries[new].tries = time, 0
     cut(plan, model, tracker.signals, EVERY_SOURCE, start, count, pool.samples[new])
@@ -93,12 +93,13 @@ def offer(plan: Plan, model: Model, tracker: Tracker, pool: Pool, time: int) -> 
         near = start <= event.time < start + count and found < NEIGHBOURS
         if near and event.probability and event.familiar:
             pool.neighbours[new, found, 0] = event.time
-            pool.neighbours[new, found, 1] = model.templates[event.component].source
+            pool.neighbours[new, found, 1] = event.component
             found += 1
     if found:
         _set_gate(plan, model, tracker, pool, start, count)
     whiten_entry(plan, pool, new)
-    return pool.entries[new].loudness > _LOUD
+    loudness = pool.entries[new].loudness / _LOUD
+    return math.log2(1 + loudness) if loudness > 1 else 0.0
 
 
 @kernel
@@ -138,7 +139,7 @@ def whiten_entry(plan: Plan, pool: Pool, index: int) -> None:
     for start in range(0, 4 * quarter, quarter):  # An occurrence fills at most two quarters.
         level = energy(white, start, quarter) / (quarter * rank)
         lowest, second = min(lowest, level), max(lowest, min(second, level)) if start else second
-    gain = 1 / math.sqrt(max(second * (1 + 0.3 / math.sqrt(rank)), _LEAST_LEVEL))
+    gain = 1 / math.sqrt(max(second * (1 + 0.3 / math.sqrt(rank)), LEAST_LEVEL))
     for channel in range(len(white)):
         row = white[channel]
         for t in range(len(gate)):

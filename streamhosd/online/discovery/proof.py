@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from streamhosd.arrays import Cube, Matrix, Vector
+from streamhosd.kernels.algebra import strong_directions
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import read
 from streamhosd.kernels.lanes import WIDTH
@@ -20,6 +21,7 @@ from streamhosd.kernels.structs import Record, Scratch, Table, make_table
 from streamhosd.kernels.vectors import (
     TINY,
     add_scaled,
+    copy,
     correlate,
     energy,
     erase,
@@ -28,15 +30,14 @@ from streamhosd.kernels.vectors import (
     vertex,
 )
 from streamhosd.model.plan import Plan
-from streamhosd.online.discovery.pool import CAPACITY, MARGIN, Pool
+from streamhosd.online.discovery.pool import CAPACITY, LEAST_LEVEL, MARGIN, Pool
 
-_ROUNDS = 3
+_ROUNDS = 3.0
+_DIRECTIONS = 2
+"""Among many channels, matches are found by so many mixtures, or each would match its own noise."""
 _HUM = 0.9
-_LEAST_LEVEL = 0.3
-_FREEDOM = 0.7
+_FREEDOM = 32.0
 """Independent values that a match counts as."""
-_PLACES = 1.0
-"""Per working sample, at which a match could have lain."""
 
 
 class Match(Record):
@@ -60,15 +61,17 @@ class Trial(Scratch):
     matches: Table[Match]
     snippets: Cube
     outputs: Vector
+    directions: Matrix
     variance: float
     """Of the outputs apart from the matches. A hum that the whitener has left shows here."""
 
     def __init__(self, plan: Plan) -> None:
         self.taps = np.zeros((plan.channels, plan.back + 1 + plan.ahead))
         self.matches = make_table(Match, CAPACITY)
-        self.snippets, self.outputs = (
-            np.zeros((CAPACITY, *self.taps.shape)),
+        self.snippets = np.zeros((CAPACITY, *self.taps.shape))
+        self.outputs, self.directions = (
             np.zeros(plan.hop + WIDTH),
+            np.zeros((_DIRECTIONS, plan.channels)),
         )
 
 
@@ -76,7 +79,9 @@ class Trial(Scratch):
 def prove(plan: Plan, pool: Pool, trial: Trial) -> float:
     """Refine the seed in `trial.taps`, fill `trial.matches`, and return the evidence."""
     length, count, evidence = trial.taps.shape[1], 2, 0.0
-    for _ in range(_ROUNDS):
+    for _ in range(int(_ROUNDS)):
+        if plan.directions < plan.channels:
+            _keep_strong_directions(plan, trial)
         _find_matches(plan, pool, trial)
         _weigh_matches(plan, pool, trial, count)
         whole = energy(trial.taps, 0, length)
@@ -90,6 +95,16 @@ def prove(plan: Plan, pool: Pool, trial: Trial) -> float:
             )
         count, evidence = _weigh_matches(plan, pool, trial, count)
     return evidence
+
+
+@kernel
+def _keep_strong_directions(plan: Plan, trial: Trial) -> None:
+    rest = trial.snippets[0]
+    for channel in range(plan.channels):
+        copy(rest[channel], trial.taps[channel])
+    strong_directions(rest, trial.directions, trial.outputs[: rest.shape[1]])
+    for channel in range(plan.channels):
+        add_scaled(trial.taps[channel], -1.0, rest[channel])
 
 
 @kernel
@@ -118,14 +133,13 @@ def _find_matches(plan: Plan, pool: Pool, trial: Trial) -> None:
 def _weigh_matches(plan: Plan, pool: Pool, trial: Trial, expected: int) -> tuple[int, float]:
     """Set gains and weights from the heights, and average. Return the count and the evidence."""
     matches, length = trial.matches, trial.taps.shape[1]
-    freedom = _FREEDOM * min(length, 36)
-    cost = math.log(_PLACES * plan.hop * pool.count / max(expected, 2))
+    cost = math.log(plan.hop * pool.count / max(expected, 2))
     for index in range(pool.count):
         match, square = matches[index], max(matches[index].height, 0.0) ** 2
         excess = (match.energy - square) / length - pool.whitener.rank
-        match.level = max(1 + excess / math.sqrt(pool.whitener.rank), _LEAST_LEVEL)
+        match.level = max(1 + excess / math.sqrt(pool.whitener.rank), LEAST_LEVEL)
         level = max(match.level, _HUM * trial.variance)
-        match.gain = freedom / 2 * math.log(1 + square / (freedom * level)) - cost
+        match.gain = _FREEDOM / 2 * math.log(1 + square / (_FREEDOM * level)) - cost
         match.weight = match.gain
     for index in range(pool.count):  # Neighbouring tiles may both have matched one occurrence.
         time = pool.entries[index].time + matches[index].place

@@ -19,32 +19,34 @@ from streamhosd.kernels.vectors import TINY, copy, energy
 from streamhosd.model.model import Model, count_sources
 from streamhosd.model.noise import fit_whitener, whiten
 from streamhosd.model.plan import Plan
-from streamhosd.online.discovery.admission import REFUSED, admit, has_lapsed
+from streamhosd.online.discovery.admission import REFUSED, admit
 from streamhosd.online.discovery.pattern import Pattern, describe
 from streamhosd.online.discovery.pool import CAPACITY, MARGIN, Pool, keep, offer, whiten_entry
 from streamhosd.online.discovery.proof import Trial, prove
-from streamhosd.online.tracking.tracker import Tracker
+from streamhosd.online.tracking.tracker import Tracker, has_lapsed
 
 _SIGNIFICANT = 12.0
 _STRICTER = 2.5
 """The evidence that proves a pattern: the first, plus the second times the log of the records seen,
 since a longer search has more chances to be wrong."""
 _ESTABLISHED = 4.0
-_URGENCY = 2.0
-_LOUD_SEEDS = 3
+"""A template with fewer recent events than this leaves its place open."""
+_SEEDS = 4.0
+"""G, and then the loudest moments. Once a source is being followed, half as many are tried."""
 _FILTER_RATE = 0.05
 """The search's alpha: G must be able to let go of a bad start."""
 _BACK_OFF = 0.12
-"""The wait for the next proof, per record since the last success."""
-_EAGER_WAIT, _ROOMY_WAIT, _FULL_WAIT = 8, 48, 256
-"""The longest wait in records: while a source is wanted, while there is room, and otherwise."""
+"""The wait for the next proof, per record since the last source was found."""
+_KEEN_WAIT = 24.0
+_LONGEST_WAIT = 1024.0
+"""Its limit in records: while there is room or a source is wanted, and otherwise."""
 
 
 class Search(Struct):
     records: int
     """That have passed, and since the last pattern was admitted:"""
     fruitless: int
-    waited: int
+    waited: float
     pool: Pool
     estimator: Running
     trial: Trial
@@ -75,41 +77,37 @@ def explore(
         any_free |= not template.active or template.recent < _ESTABLISHED
     eager = not any_heard or (any_free and not plan.merge)
     roomy = any_free or (plan.merge and plan.components > 1)
-    longest = _EAGER_WAIT if eager else _ROOMY_WAIT if roomy else _FULL_WAIT
-    if is_new:
-        search.records, search.fruitless = search.records + 1, search.fruitless + 1
-        search.waited += 1
-    left = min(search.fruitless * (_BACK_OFF if eager else 1 - _BACK_OFF), longest) - search.waited
-    if left < _ROOMY_WAIT and _collect(plan, model, tracker, search, eager or not roomy):
-        search.waited += int(_URGENCY) * is_new * roomy
-    if not is_new or (left > 0 and not last_chance) or search.pool.count < 2:
+    wait = min(search.fruitless, _LONGEST_WAIT)
+    if eager or roomy:
+        wait = min(search.fruitless * _BACK_OFF, _KEEN_WAIT)
+    all_kept, novelty = eager or not roomy, 0.0
+    if roomy or eager or wait - search.waited < CAPACITY:
+        novelty = _collect(plan, model, tracker, search, all_kept)
+    if not is_new:
         return REFUSED
-    search.waited = 0
-    if not _find_pattern(plan, model, search, tracker.clock):
+    search.records, search.fruitless = search.records + 1, search.fruitless + 1
+    search.waited += all_kept + novelty * (roomy or eager)
+    if (search.waited <= wait and not last_chance) or search.pool.count < 2:
         return REFUSED
-    sources = count_sources(model)
-    place = admit(plan, model, tracker, search.pool, search.pattern)
+    search.waited, sources = 0.0, count_sources(model)
+    place = _try_seeds(plan, model, tracker, search, int(_SEEDS if eager else _SEEDS / 2))
     if place != REFUSED:
         search.pool.count = 0
         search.fruitless *= count_sources(model) <= sources
         forget(search.estimator)
-        return place
-    for index in range(search.pool.count):  # Or it would stand in the way of weaker patterns.
-        if not math.isnan(search.pattern.times[index]):
-            search.pool.entries[index].tries += 1
-    return REFUSED
+    return place
 
 
 @kernel
-def _collect(plan: Plan, model: Model, tracker: Tracker, search: Search, all_kept: bool) -> bool:
-    """Keep the latest record if it is loud, or if all are to be kept. Return whether it is loud."""
+def _collect(plan: Plan, model: Model, tracker: Tracker, search: Search, all_kept: bool) -> float:
+    """Keep the latest record if it is loud, or if all are to be kept. Return its novelty."""
     pool, estimator, record = search.pool, search.estimator, model.bench.snippet
     for channel in range(plan.channels):
         pool.whitener.floors[channel] = math.inf if model.health[channel].dead else 0.0
     fit_whitener(model.noise, model.noise.latest, plan.window, pool.whitener)
-    loud = offer(plan, model, tracker, pool, tile_start(plan, model, tracker))
-    if not (loud or all_kept):
-        return False
+    novelty = offer(plan, model, tracker, pool, tile_start(plan, model, tracker))
+    if not (novelty or all_kept):
+        return 0.0
     keep(plan, pool)
     whiten(pool.whitener, pool.samples[CAPACITY], MARGIN + plan.hop // 2, plan.window, record)
     gate, first = pool.gates[CAPACITY], plan.hop // 2 - plan.back - MARGIN
@@ -120,26 +118,35 @@ def _collect(plan: Plan, model: Model, tracker: Tracker, search: Search, all_kep
     take(estimator, record, 0, math.sqrt(plan.channels / (energy(record, 0, plan.window) + TINY)))
     delay, peak = locate(estimator)
     learn(estimator, delay, math.copysign(1.0, peak), plan.spectrum_rate, _FILTER_RATE)
-    return loud
+    return novelty
 
 
 @kernel
-def _find_pattern(plan: Plan, model: Model, search: Search, now: int) -> bool:
-    """Try the seeds, and describe the best pattern if it is proven."""
-    pool, trial = search.pool, search.trial
+def _try_seeds(plan: Plan, model: Model, tracker: Tracker, search: Search, seeds: int) -> int:
+    """Admit a proven pattern: the best if it is the first, or else any that the model accepts."""
+    pool, trial, pattern = search.pool, search.trial, search.pattern
     for index in range(pool.count):
         whiten_entry(plan, pool, index)
     best = bar = _SIGNIFICANT + _STRICTER * math.log(search.records)
-    for seed in range(1 + min(_LOUD_SEEDS, pool.count)):
+    for seed in range(min(seeds, 1 + pool.count)):
         if seed:
             _seed_from_loudest(plan, pool, trial)
         else:
             _seed_from_estimator(plan, model, search.estimator, trial)
         evidence = prove(plan, pool, trial)
-        if evidence > best:
-            best = search.pattern.evidence = evidence
-            describe(plan, pool, trial, model.bench, now, search.pattern)
-    return best > bar
+        if evidence <= best:
+            continue
+        pattern.evidence = evidence
+        describe(plan, pool, trial, model.bench, tracker.clock, pattern)
+        if not count_sources(model):
+            best = evidence
+            continue
+        place = admit(plan, model, tracker, pool, pattern)
+        if place != REFUSED:
+            return place
+        for index in range(pool.count):  # Or it would stand in the way of weaker patterns.
+            pool.entries[index].tries += not math.isnan(pattern.times[index])
+    return admit(plan, model, tracker, pool, pattern) if best > bar else REFUSED
 
 
 @kernel

@@ -20,6 +20,8 @@ LOOKBACK = 64
 _LARGEST = 1e60
 """Beyond this a sample counts as missing: its fourth power would come near overflow."""
 _SMALLEST = 1e-100
+_FLAT_WINDOWS = 2
+"""A channel that is constant for so long counts as missing."""
 _STEP = 4.0
 """A difference this many times the steepest one in memory is a step."""
 
@@ -56,7 +58,7 @@ class Intake(Struct):
     memories: Matrix
     """(channels, taps): the low-pass filter's memory."""
     ring: Ring
-    """The channels, and then a row that counts those which were missing."""
+    """The channels, and then a row that counts those which were missing or flat."""
     filters: Filters
 
     def __init__(self, plan: Plan) -> None:
@@ -104,14 +106,12 @@ def _repair(plan: Plan, intake: Intake, index: int, raw: Matrix, levels: Vector)
     channel, gaps = intake.channels[index], since(intake.ring, plan.channels, intake.front)
     last, level, steepest = channel.last, channel.level, channel.steepest
     changes, idle, missing = channel.changes, channel.idle, channel.missing
-    step = plan.decimation
+    step, flat = plan.decimation, _FLAT_WINDOWS * plan.window * plan.decimation
     for row in range(len(raw)):
         value, change = raw[row, index], 0.0
         if not abs(value) < _LARGEST:
             missing += 1
             channel.bad_samples += 1
-            if missing > step and (row - intake.countdown) % step == 0:
-                gaps[(row - intake.countdown) // step] += 1
         else:
             change = value - last if missing <= step else 0.0
             last, missing = value, 0
@@ -124,6 +124,8 @@ def _repair(plan: Plan, intake: Intake, index: int, raw: Matrix, levels: Vector)
         levels[row] = level
         changes += change != 0
         idle = (idle + 1) * (change == 0)
+        if (missing > step or idle >= flat) and (row - intake.countdown) % step == 0:
+            gaps[(row - intake.countdown) // step] += 1
     channel.last, channel.level, channel.steepest = last, level, steepest
     channel.changes, channel.idle, channel.missing = changes, idle, missing
     if len(raw) == intake.countdown + 1 + (plan.hop - intake.front % plan.hop - 1) * step:
@@ -150,6 +152,6 @@ def _filter(plan: Plan, filters: Filters, channel: Channel, levels: Vector, out:
 
 @kernel
 def is_dead(plan: Plan, channel: Channel) -> bool:
-    """Has the channel been missing for half a window, or constant for two?"""
+    """Has the channel been missing for half a window, or constant for long?"""
     window = plan.window * plan.decimation
-    return 2 * channel.missing >= window or channel.idle >= 2 * window
+    return 2 * channel.missing >= window or channel.idle >= _FLAT_WINDOWS * window

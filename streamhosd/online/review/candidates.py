@@ -20,10 +20,9 @@ from streamhosd.online.intake.ring import since
 from streamhosd.online.tracking.background import CAP, capped_sum, mark_background, whitened_sum
 from streamhosd.online.tracking.decision import (
     Peak,
-    Surroundings,
-    is_side_lobe,
     lowest_peak,
     next_peak,
+    stands_out,
     weigh,
 )
 from streamhosd.online.tracking.filters import Bank, Scan, design, run_filters
@@ -44,13 +43,12 @@ class Look(Scratch):
     """Per component, over the whole of `residual`."""
     present: Vector
     peaks: Table[Peak]
-    around: Table[Surroundings]
 
     def __init__(self, plan: Plan) -> None:
         self.residual, self.restored = Scan(plan, 3 * plan.window), Scan(plan, 2 * plan.window)
         self.weights, self.near_event = np.zeros((2, 3 * plan.window))
         self.variances, self.present = np.zeros(plan.components), np.zeros(plan.channels)
-        self.peaks, self.around = make_table(Peak, 2), make_table(Surroundings)
+        self.peaks = make_table(Peak, 2)
 
 
 @kernel
@@ -80,11 +78,13 @@ def gather(
     for index in range(plan.components):
         if bank.sizes[index]:
             look.variances[index] = _level(residual.outputs[index], look.weights[: residual.count])
+        lowest = lowest_peak(bank, index, look.variances[index])
+        residual.lowest[index] = restored.lowest[index] = lowest
     fill(look.near_event, 0.0)
     for event in tracker.log:
         if event.probability and bank.sizes[event.component]:
-            first = math.ceil(event.time - plan.refractory) - start
-            last = math.ceil(event.time + plan.refractory) - start
+            first = int(event.time - plan.refractory) + 2 - start
+            last = int(event.time + plan.refractory) - 1 - start
             fill(look.near_event[max(first, 0) : max(last, 0)], 1.0)
 
     time = start
@@ -93,14 +93,14 @@ def gather(
         while end < stop and look.near_event[end - start] == near:
             end += 1
         scan = restored if near else residual
-        time = _next_peak(plan, look, bank, scan, time, end)
+        time = next_peak(scan, time, end)
         while time < end:
             if _examine(plan, model, tracker, look, bank, scan, time):
                 extend(plan, model.rhythms[bank.source], chain, look.peaks[0])
-            time = _next_peak(plan, look, bank, scan, time + 1, end)
+            time = next_peak(scan, time + 1, end)
     first, row = plan.hop, residual.outputs[main_template(model, bank.source)]
     variance = _level(row[first:], look.weights[first : residual.count - first])
-    return math.sqrt(bank.typical / (variance + 1e-5 * bank.typical))
+    return math.sqrt(bank.typical / (variance + bank.faintest))
 
 
 @kernel
@@ -127,14 +127,6 @@ def _level(row: Vector, weights: Vector) -> float:
 
 
 @kernel
-def _next_peak(plan: Plan, look: Look, bank: Bank, scan: Scan, start: int, stop: int) -> int:
-    for index in range(plan.components):
-        if bank.sizes[index] and start < stop:
-            stop = next_peak(scan, index, lowest_peak(bank, look.variances[index]), start, stop)
-    return stop
-
-
-@kernel
 def _examine(
     plan: Plan, model: Model, tracker: Tracker, look: Look, bank: Bank, scan: Scan, time: int
 ) -> bool:
@@ -143,14 +135,9 @@ def _examine(
         return False
     best, peak = -math.inf, look.peaks[1]
     for index in range(plan.components):
-        lowest = lowest_peak(bank, look.variances[index])
-        if (
-            bank.sizes[index]
-            and next_peak(scan, index, lowest, time, time + 1) == time
-            and not is_side_lobe(plan, bank, scan, index, time, time + plan.core)
-        ):
-            _measure_surroundings(plan, tracker, look, bank, index, time)
-            weigh(plan, model, bank, scan, index, time, look.around[0], peak)
+        if stands_out(plan, bank, scan, index, time, time + plan.core):
+            variance, power = _measure_surroundings(plan, look, bank, index, time)
+            weigh(plan, model, bank, scan, index, time, variance, power, peak)
             if passes(plan, tracker, peak) and peak.evidence > best:
                 peak.time = scan.first + refine_peak(scan.outputs[index], peak.time - scan.first)
                 best, look.peaks[0] = peak.evidence, peak
@@ -159,10 +146,10 @@ def _examine(
 
 @kernel
 def _measure_surroundings(
-    plan: Plan, tracker: Tracker, look: Look, bank: Bank, index: int, time: int
-) -> None:
+    plan: Plan, look: Look, bank: Bank, index: int, time: int
+) -> tuple[float, float]:
     """Take the background from a window to each side of the peak, less the peak's own reach."""
-    scan, around, cap = look.residual, look.around[0], CAP * look.variances[index]
+    scan, cap = look.residual, CAP * look.variances[index]
     variance = power = 0.0
     count = 1e-9
     for start in (time - plan.window - scan.first, time + plan.back - scan.first):
@@ -170,10 +157,4 @@ def _measure_surroundings(
         total, counted = capped_sum(scan.outputs[index, start:], weights, cap)
         variance, count = variance + total, count + counted
         power += whitened_sum(plan, scan, start, weights, cap) / bank.whitener.rank
-    around.variance, around.power = variance / count, power / count
-    around.elapsed, around.earlier_energy = math.inf, 0.0
-    for event in tracker.log:
-        elapsed = time - event.time
-        own = event.probability and bank.sizes[event.component]
-        if own and plan.refractory <= elapsed < around.elapsed:
-            around.elapsed, around.earlier_energy = elapsed, event.energy
+    return variance / count, power / count

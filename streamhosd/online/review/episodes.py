@@ -12,6 +12,7 @@ import numpy as np
 from streamhosd.arrays import Vector
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Record, Struct, Table, make_table
+from streamhosd.kernels.vectors import clip
 from streamhosd.model.model import Model
 from streamhosd.model.plan import Plan
 from streamhosd.online.outbox import BAD_CHANNEL, NONE, PAUSE, UNREADABLE, Outbox, post_episode
@@ -19,10 +20,13 @@ from streamhosd.online.outbox import BAD_CHANNEL, NONE, PAUSE, UNREADABLE, Outbo
 _VISIBLE = 3.0
 """Where a usual event has this score, half of the quality is gone."""
 _POOR = 0.4
-_GOOD = 0.6
-"""Below the first quality a stretch turns unreadable, and above the second readable again."""
-_PLAIN = 10.0
-"""The score that a usual event would need for its absence to be called a pause."""
+_CAUTION = 1.5
+"""Below this quality a stretch turns unreadable. To end that, each bar is so many times higher."""
+_PLAIN = 8.0
+_FAMILIAR = 0.5
+"""For its absence to be called a pause, an event would need this score, and this share of the one
+that it had. Events that vanish just as the background rises may have gone with the contact."""
+_USUAL_WINDOWS = 16.0
 
 
 class Watch(Record):
@@ -35,6 +39,8 @@ class Watch(Record):
     """Time of the last likely event."""
     silent: bool
     visibility: float
+    usual: float
+    """The score that a usual event would have now, and that which it had while events came."""
     quality: float
     blind_start: float
     blind_end: float
@@ -58,6 +64,8 @@ class Episodes(Struct):
 def rate_quality(watch: Watch, visibility: float, doubt: float) -> None:
     """`doubt` is the share of decisions that are expected to be wrong."""
     watch.visibility = visibility
+    if not watch.silent:
+        watch.usual += (min(visibility, 2 * watch.usual + _PLAIN) - watch.usual) / _USUAL_WINDOWS
     watch.quality = max(1 - 2 * doubt, 0.0) / (1 + (_VISIBLE / (visibility + 1e-9)) ** 4)
 
 
@@ -85,9 +93,9 @@ def judge(plan: Plan, outbox: Outbox, watch: Watch, source: int, time: float) ->
     """Open or close an episode at `time`, as the source's state now demands."""
     was_unreadable = watch.kind == UNREADABLE
     kind = PAUSE if watch.silent else NONE
-    if watch.quality < (_GOOD if was_unreadable else _POOR) or (
-        watch.silent and watch.visibility < _PLAIN * (2 if was_unreadable else 1)
-    ):
+    caution = _CAUTION if was_unreadable else 1.0
+    needed = caution * clip(_FAMILIAR * watch.usual, _PLAIN, 3 * _PLAIN)
+    if watch.quality < caution * _POOR or (watch.silent and watch.visibility < needed):
         kind = UNREADABLE
     change(plan, outbox, watch, source, kind, time)
 

@@ -12,7 +12,7 @@ from streamhosd.model.model import Model
 from streamhosd.model.plan import Plan
 from streamhosd.model.rhythm import UNKNOWN, count_interval
 from streamhosd.online.intake.ring import since
-from streamhosd.online.outbox import NONE, SETTLED, Outbox, post_event
+from streamhosd.online.outbox import NONE, SETTLED, UNREADABLE, Outbox, post_event
 from streamhosd.online.review.candidates import Look, gather
 from streamhosd.online.review.episodes import (
     Episodes,
@@ -26,8 +26,8 @@ from streamhosd.online.review.episodes import (
 )
 from streamhosd.online.tracking.decision import Peak
 from streamhosd.online.tracking.filters import Bank
-from streamhosd.online.tracking.sequence import Chain, begin, prune, smooth
-from streamhosd.online.tracking.tracker import Tracker, label_of
+from streamhosd.online.tracking.sequence import Chain, begin, calibrate, prune, smooth
+from streamhosd.online.tracking.tracker import Tracker, is_high_enough, label_of
 
 LAG = 5
 
@@ -167,13 +167,15 @@ def _watch(
         change(plan, outbox, watch, source, NONE, stretch)
         watch.latest, watch.silent = reviewer.scanned, False
         return
-    judge(plan, outbox, watch, source, stretch)
+    if watch.kind != UNREADABLE:  # Or the return of events would first be taken for a pause.
+        judge(plan, outbox, watch, source, stretch)
     for index in range(1, chain.count):
         time = chain.peaks[index].time
         is_new = watch.latest == math.inf or time - watch.latest > plan.refractory
         if is_new and confidence_of(plan, chain, index) > _LIKELY:
             note_event(plan, outbox, watch, source, time)
     note_silence(plan, outbox, watch, source, reviewer.scanned, stretch)
+    judge(plan, outbox, watch, source, stretch)
 
 
 @kernel
@@ -195,7 +197,7 @@ def _settle(
             and peak.time - reviewer.last_event >= plan.refractory
         ):
             confidence = confidence_of(plan, chain, index)
-            if confidence > _LIKELY:
+            if confidence > _LIKELY and is_high_enough(plan, tracker, peak):
                 reviewer.broken |= _has_gap(plan, tracker, checked, int(peak.time))
                 checked = int(peak.time)
                 _report(plan, model, tracker, outbox, reviewer, watch, peak, confidence)
@@ -220,7 +222,7 @@ def _report(
     known = not (was_blind(watch, reviewer.last_event, peak.time) or reviewer.broken)
     row = post_event(plan, outbox, SETTLED, peak.time, elapsed if known else math.nan)
     row.component, row.score, row.amplitude = peak.component, peak.score, peak.amplitude
-    row.source, row.confidence = source, confidence
+    row.source, row.confidence = source, calibrate(confidence)
     row.label = label_of(
         plan, model, tracker.signals, reviewer.bank, peak, plan.back, not plan.frozen
     )

@@ -9,6 +9,7 @@ from streamhosd.hosd.threshold import cumulant_threshold
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Scratch
 from streamhosd.model.model import Model, belongs, count_sources
+from streamhosd.model.noise import roughness
 from streamhosd.model.plan import CUMULANT, Plan
 from streamhosd.model.template import slope_product
 from streamhosd.online.tracking.background import CAP, capped_sum, mark_background, whitened_sum
@@ -72,7 +73,7 @@ def _steepness(plan: Plan, model: Model, source: int) -> float:
         for channel in range(plan.channels if belongs(template, source) else 0):
             core = template.waveform[channel, plan.hop - plan.core :]
             slope = slope_product(core, core, 2 * plan.core + 1)
-            total += template.share * slope / (model.noise.covariance[channel, channel] + 1e-200)
+            total += template.share * slope / (roughness(model.noise, channel, channel) + 1e-200)
     return total
 
 
@@ -90,12 +91,14 @@ def _measure_background(
         square = bank.sizes[index] ** 2
         if not square:
             continue
-        variance = tracker.variances[index] * square + 1e-5 * bank.typical
-        power = tracker.powers[index] * square + 1e-5 * bank.typical / bank.length
+        variance = tracker.variances[index] * square + bank.faintest
+        power = tracker.powers[index] * square + bank.faintest / bank.length
         total, count = capped_sum(scan.outputs[index], weights, CAP * variance)
         if count and total:
             tracker.measured[index] += count / plan.hop
             rate = max(_LEVEL_RATE, 1 / (tracker.measured[index] + 0.5)) / plan.hop
+            if CAP * total < count * variance:  # A burst has ended.
+                rate = (1 - _LEVEL_RATE) / plan.hop
             tracker.variances[index] += rate * (total - count * variance) / square
             total = whitened_sum(plan, scan, 0, weights, CAP * power) / bank.whitener.rank
             tracker.powers[index] += rate * (total - count * power) / square

@@ -21,9 +21,10 @@ def mark_background(
     plan: Plan, signals: Signals, events: Table[Peak], scan: Scan, weights: Vector
 ) -> None:
     """Give each column of the scan the weight 1, or 0 if it is missing or belongs to an event."""
-    gaps = since(signals.input, plan.channels, scan.first)
+    gaps, everyone = since(signals.input, plan.channels, scan.first), float(plan.channels)
     for t in range(scan.count):
-        weights[t] = gaps[t] < plan.channels and scan.first + t >= 0
+        weights[t] = gaps[t] < everyone
+    fill(weights[: min(max(-scan.first, 0), scan.count)], 0.0)
     for event in events:
         if event.probability and not event.familiar:
             start = round(event.time - _NOVEL_REACH * plan.core) - scan.first

@@ -16,6 +16,9 @@ probability. The decision, `confidence` and the episodes all come from that.
 
 import math
 
+import numpy as np
+
+from streamhosd.arrays import Vector
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Record
 from streamhosd.kernels.vectors import TINY, energy, vertex
@@ -24,42 +27,40 @@ from streamhosd.model.plan import Plan
 from streamhosd.online.tracking.filters import Bank, Scan
 from streamhosd.online.tracking.parts import explain_by_part
 
-LOWEST_SCORE = 1.5
+_LOWEST_SCORE = 1.5
 """Lower peaks are not looked at, and neither are those below this share of a usual event:"""
-_LOWEST_HEIGHT = 0.04
+_LOWEST_HEIGHT = 0.1
 _SIDE_LOBE = 0.4
 """Nor those that explain less than this share of what a close neighbour does."""
 NEGLIGIBLE = -1.0
 """Evidence that no rhythm could make up for."""
+CONVINCING = 4.0
+"""Evidence that needs no help from it."""
 
 _FREEDOM = 8.0
 """Independent values that the power across a template counts as."""
 _TAIL = 12.0
 """Student's degrees of freedom."""
 _VARIATION = 0.2
-_MISFIT = 0.08
+_MISFIT = 0.07
 """Events of a learned shape vary by this in size, and leave this share of their energy."""
 _RESIZED = 0.02
-_RESIZED_SPREAD = 0.8
-"""The share of events that have a learned shape at another size, and the spread of its log."""
-_NOVEL = 0.1
+_NOVEL = 0.35
+_SIZE_SPREAD = 1.2
+"""The shares of events of another size and of an unlearned shape, and the spread of log size."""
 _NOVEL_SIZE = 0.5
-_NOVEL_SPREAD = 1.2
-_NOVEL_ALONG = 0.3
-"""The share of events of unlearned shapes; their energy over the usual one, and the spread of its
-log; and how much of it lies along a template."""
+_NOVEL_ALONG = 0.35
+"""An unlearned shape's energy over the usual one, and how much of it lies along a template."""
 _PEAK_RATE = 0.5
-_ARTIFACT_RATE = 1e-3
-_PART_RATE = 3e-3
-"""Per working sample."""
-_ARTIFACT_SIZE = 0.02
-_ARTIFACT_NOISE = 0.5
-_ARTIFACT_DECAY = 1.0
-"""Artifacts grow rare beyond these shares of an event's energy and the noise's, by this power."""
-_WAKE = 0.01
-_WAKE_TIME = 0.7
-"""An event leaves this share of its energy as doubt, which fades in so many refractory times."""
+_ARTIFACT_RATE = 2.5e-3
+"""Per working sample: of the background's peaks, and of artifacts or parts."""
+_ARTIFACT_SIZE = 0.06
+_ARTIFACT_NOISE = 2.0
+"""Artifacts grow rare beyond these multiples of an event's energy and of the noise's."""
 _LEAST_SHARE = 0.02
+"""Or a template that has been absent for long could never return."""
+_BEYOND_DOUBT = 0.9
+"""If the template at its usual size is so much of the explanation, no part of it is looked for."""
 
 
 class Peak(Record):
@@ -83,34 +84,39 @@ class Peak(Record):
     """These three belong to `sequence.py`."""
 
 
-class Surroundings(Record):
-    variance: float
-    power: float
-    """Of a filter's output and of the whitened signal, in the background nearby."""
-    elapsed: float
-    earlier_energy: float
-    """Time since the source's last event, and that one's `energy`."""
+@kernel
+def lowest_peak(bank: Bank, index: int, variance: float) -> float:
+    """Return what `Scan.lowest` should hold for a filter with this background."""
+    if not bank.sizes[index]:
+        return math.inf
+    return math.sqrt(max(_LOWEST_SCORE**2 * variance, _LOWEST_HEIGHT**2 * bank.typical))
 
 
 @kernel
-def lowest_peak(bank: Bank, variance: float) -> float:
-    return max(LOWEST_SCORE * math.sqrt(variance), _LOWEST_HEIGHT * math.sqrt(bank.typical))
-
-
-@kernel
-def next_peak(scan: Scan, index: int, lowest: float, start: int, stop: int) -> int:
+def next_peak(scan: Scan, start: int, stop: int) -> int:
     """Return the first time from `start` at which a filter's output peaks either way, or `stop`."""
-    row = scan.outputs[index, start - 1 - scan.first :]
-    for t in range(stop - start):
-        value = row[t + 1]
-        if abs(value) > lowest and value * (value - row[t]) > 0 <= value * (value - row[t + 2]):
-            return start + t
+    for index in range(len(scan.lowest)):
+        row, lowest = scan.outputs[index, start - 1 - scan.first :], scan.lowest[index]
+        for t in range(stop - start if lowest < math.inf else 0):
+            if _is_top(row, t + 1, lowest):
+                stop = start + t
+                break
     return stop
 
 
 @kernel
-def is_side_lobe(plan: Plan, bank: Bank, scan: Scan, index: int, time: int, known: int) -> bool:
-    """Is the peak far outdone by a neighbour? Outputs may be read up to the time `known`."""
+def _is_top(row: Vector, column: int, lowest: float) -> bool:
+    value = row[np.uintp(column)]
+    if not abs(value) > lowest:
+        return False
+    return bool(value * (value - row[column - 1]) > 0 <= value * (value - row[column + 1]))
+
+
+@kernel
+def stands_out(plan: Plan, bank: Bank, scan: Scan, index: int, time: int, known: int) -> bool:
+    """Has this filter a peak here that is no side lobe? Outputs may be read up to `known`."""
+    if not _is_top(scan.outputs[index], time - scan.first, scan.lowest[index]):
+        return False
     reach = min(plan.core, int(plan.refractory))
     start, stop = time - reach - scan.first, min(time + reach, known) + 1 - scan.first
     bar, higher = scan.outputs[index, time - scan.first] ** 2 / _SIDE_LOBE, 0
@@ -118,7 +124,7 @@ def is_side_lobe(plan: Plan, bank: Bank, scan: Scan, index: int, time: int, know
         row = scan.outputs[other, start : stop if bank.sizes[other] else start]
         for t in range(len(row)):
             higher += row[t] ** 2 > bar
-    return higher > 0
+    return higher == 0
 
 
 @kernel
@@ -129,16 +135,20 @@ def weigh(
     scan: Scan,
     index: int,
     time: int,
-    around: Surroundings,
+    variance: float,
+    power: float,
     peak: Peak,
 ) -> None:
-    """Fill `peak` for the peak of a filter's output at `time`."""
+    """Fill `peak` for the peak of a filter's output at `time`.
+
+    `variance` and `power` are the background's nearby: in that output, and in the whitened signal.
+    """
     template, column, length = model.templates[index], time - scan.first, bank.length
     row = scan.outputs[index, column - 1 :]
     offset = vertex(row[0], row[1], row[2])
     height, typical = row[1] + offset * (row[2] - row[0]) / 4, bank.typical
     along = abs(height) if plan.order == 4 else height
-    power, variance = around.power + 1e-5 * typical / length, around.variance + 1e-5 * typical
+    power, variance = power + bank.faintest / length, variance + bank.faintest
     peak.time, peak.component, peak.noise = time + offset, index, power
     peak.amplitude, peak.score = height / bank.sizes[index], abs(height) / math.sqrt(variance)
 
@@ -146,11 +156,8 @@ def weigh(
     # Of many channels' noise, only as much may count as would fluctuate in one channel's.
     noise, spread = power * length * bank.whitener.rank, length * math.sqrt(bank.whitener.rank)
     across = max(power + (total - height**2 + power - noise) / spread, 0.0)
-    excess = max(height**2 + (across - power) * length, 1e-5 * typical)
+    excess = max(height**2 + (across - power) * length, bank.faintest)
     peak.energy = excess / typical
-    fading = math.exp(-2 * max(around.elapsed / plan.refractory - 1, 0.0) / _WAKE_TIME)
-    wake = _WAKE * around.earlier_energy * typical * fading
-    variance, power = variance + wake, power + wake / length
 
     usual = template.level * bank.sizes[index]
     exact = _density(
@@ -162,20 +169,24 @@ def weigh(
     resized = 0.0
     if along > 0:
         resized = _density(0.0, variance + along**2, across, power + _MISFIT * along**2 / length)
-        resized *= _RESIZED * math.exp(-0.5 * (math.log(along / usual) / _RESIZED_SPREAD) ** 2)
+        resized *= _RESIZED * math.exp(-0.5 * (math.log(along / usual) / _SIZE_SPREAD) ** 2)
     spilled = power + (1 - _NOVEL_ALONG) * excess / length
     burst = _density(along, variance + _NOVEL_ALONG * excess, across, spilled)
-    deviation = math.log(peak.energy / _NOVEL_SIZE) / _NOVEL_SPREAD
-    event = exact + resized + _NOVEL * math.exp(-0.5 * deviation**2) * burst + TINY
+    deviation = math.log(peak.energy / _NOVEL_SIZE) / _SIZE_SPREAD
+    # Like a template, an unlearned shape has its energy near its anchor.
+    first = plan.back - plan.core // 2
+    central = energy(scan.white, column + first, min(plan.core + 1, length - first)) / total
+    novel = _NOVEL * plan.merge * math.exp(-0.5 * deviation**2) * central**2
+    event = exact + resized + novel * burst + TINY
     common = _ARTIFACT_SIZE * typical + _ARTIFACT_NOISE * power * length
     other = _PEAK_RATE * _density(along, variance, across, power) + TINY
-    other += _ARTIFACT_RATE * (1 + excess / common) ** -_ARTIFACT_DECAY * burst
+    other += _ARTIFACT_RATE / (1 + excess / common) * burst
     share = max(template.share, _LEAST_SHARE)
-    if share * event > other and (exact < 0.9 * event or count_sources(model) > 1):
+    if share * event > other and (exact < _BEYOND_DOUBT * event or count_sources(model) > 1):
         explained = _best_part(plan, model, bank, scan, column)
         left = max(power + (total - explained - noise) / spread, 0.0)
         allowed = power + _MISFIT * explained / length
-        other += _PART_RATE * _density(0.0, variance + _VARIATION**2 * explained, left, allowed)
+        other += _ARTIFACT_RATE * _density(0.0, variance + _VARIATION**2 * explained, left, allowed)
     peak.evidence, peak.familiar = math.log(share * event / other), 2 * (exact + resized) > event
 
 
@@ -205,6 +216,6 @@ def _best_part(plan: Plan, model: Model, bank: Bank, scan: Scan, column: int) ->
 def even_score(model: Model, bank: Bank, index: int, variance: float) -> float:
     """Return about the score at which the template's shape is as likely an event as not."""
     template = model.templates[index]
-    usual: float = template.level * bank.sizes[index] / math.sqrt(variance + 1e-5 * bank.typical)
+    usual: float = template.level * bank.sizes[index] / math.sqrt(variance + bank.faintest)
     rarity = _PEAK_RATE * model.rhythms[bank.source].pace / max(template.share, _LEAST_SHARE)
     return usual / 2 + math.log(rarity) / usual

@@ -10,49 +10,69 @@ import numpy as np
 
 from streamhosd.arrays import Cube, Matrix, Vector
 from streamhosd.hosd.running import filter_taps
-from streamhosd.kernels.algebra import keep_strong_directions
+from streamhosd.kernels.algebra import strong_directions
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.lanes import WIDTH
 from streamhosd.kernels.structs import Scratch, Struct
-from streamhosd.kernels.vectors import TINY, copy, correlate, energy, fill, inner, scale
+from streamhosd.kernels.vectors import (
+    TINY,
+    add_scaled,
+    copy,
+    correlate,
+    energy,
+    erase,
+    fill,
+    inner,
+    scale,
+)
 from streamhosd.model.model import Model, belongs
-from streamhosd.model.noise import Whitener, fit_whitener, whiten
+from streamhosd.model.noise import Whitener, fit_colours, fit_whitener, roughness, whiten
 from streamhosd.model.plan import Plan
 from streamhosd.online.tracking.reconstruction import EVERY_SOURCE, Signals, cut
 
-_FLOOR = 0.005
+_FLOOR = 0.0025
 """White noise that the filters reckon with, per unit of the waveform's squared slope. Without it
 they would rely on details that differ from one event to the next."""
-_DIRECTIONS = 3
-"""A source shows in few mixtures of many channels; in the others, its average is mostly noise."""
+_DYNAMIC_RANGE = 1e-5
+"""Keeps scores finite where there is no noise at all."""
 _DELAY_FILTER_RECORDS = 8
 """Until G has seen so many, the matched filter stands in for it."""
 
 
-class Directions(Scratch):
-    weights: Matrix
-    courses: Matrix
+class Shapes(Scratch):
+    """Room for the whitened templates of a source, side by side."""
+
+    rows: Matrix
+    course: Vector
+    directions: Matrix
 
 
 class Bank(Struct):
     source: int
     length: int
     """Taps of a filter: `plan.back` before the anchor, the anchor, and the look-ahead."""
+    complete: Whitener
     whitener: Whitener
+    """For all channels, and for the directions in which the source shows."""
     taps: Cube
-    """(components, channels, length)"""
+    """(components, directions, length)"""
     sizes: Vector
     """(components,): each filter's answer to its own template. 0 for those of other sources."""
     typical: float
-    """The whitened energy of a usual event."""
-    directions: Directions
+    faintest: float
+    """The whitened energy of a usual event, and the least background that is reckoned with."""
+    shapes: Shapes
 
     def __init__(self, plan: Plan, source: int, lookahead: int) -> None:
-        self.source, self.length, self.whitener = source, plan.back + 1 + lookahead, Whitener(plan)
-        self.taps = np.zeros((plan.components, plan.channels, self.length))
-        self.sizes, self.directions = np.zeros(plan.components), Directions()
-        self.directions.weights = np.zeros((_DIRECTIONS, plan.channels))
-        self.directions.courses = np.zeros((_DIRECTIONS, self.length))
+        self.source, self.length = source, plan.back + 1 + lookahead
+        self.complete = self.whitener = Whitener(plan, plan.channels)
+        if plan.directions < plan.channels:
+            self.whitener = Whitener(plan, plan.directions)
+        self.taps = np.zeros((plan.components, plan.directions, self.length))
+        self.sizes, self.shapes = np.zeros(plan.components), Shapes()
+        self.shapes.rows = np.zeros((plan.channels, plan.components * self.length))
+        self.shapes.course = np.zeros(plan.components * self.length)
+        self.shapes.directions = np.zeros((plan.directions, plan.channels))
 
 
 class Scan(Scratch):
@@ -64,18 +84,23 @@ class Scan(Scratch):
     white: Matrix
     outputs: Matrix
     """(components, columns)"""
+    lowest: Vector
+    """(components,): the least output that is worth a look."""
 
     def __init__(self, plan: Plan, longest: int) -> None:
         columns = longest + plan.back + plan.ahead + plan.lags + 2 * WIDTH
-        self.plain, self.white = np.zeros((2, plan.channels, columns))
-        self.outputs = np.zeros((plan.components, columns))
+        self.plain = np.zeros((plan.channels, columns))
+        self.white = np.zeros((plan.directions, columns))
+        self.outputs, self.lowest = np.zeros((plan.components, columns)), np.zeros(plan.components)
 
 
 @kernel
 def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
     """Fit the source's whitener to the noise as it is at `present`, and then its filters."""
     _set_floors(plan, model, bank)
-    fit_whitener(model.noise, present, plan.window, bank.whitener)
+    fit_whitener(model.noise, present, plan.window, bank.complete)
+    if plan.directions < plan.channels:
+        _focus(plan, model, bank)
     white, bank.typical = model.bench.snippet, TINY
     for index in range(plan.components):
         template, taps = model.templates[index], bank.taps[index]
@@ -84,23 +109,45 @@ def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
             continue
         whiten(bank.whitener, template.waveform, plan.hop - plan.back, bank.length, white)
         if plan.matched or template.estimator.records < _DELAY_FILTER_RECORDS:
-            for channel in range(plan.channels):
-                copy(taps[channel], white[channel])
-            if plan.channels > _DIRECTIONS:
-                room = bank.directions
-                keep_strong_directions(taps, 1 / template.weight, room.weights, room.courses)
+            for row in range(len(taps)):
+                copy(taps[row], white[row])
         else:
             filter_taps(template.estimator, plan.back, taps)
         norm = math.sqrt(energy(taps, 0, bank.length) + TINY)
-        for channel in range(len(taps)):
-            scale(taps[channel], 1 / norm)
+        for row in range(len(taps)):
+            scale(taps[row], 1 / norm)
         bank.sizes[index] = max(inner(taps, white, 0, bank.length), 1e-100)
         bank.typical += template.share * (template.level * bank.sizes[index]) ** 2
+    bank.faintest = _DYNAMIC_RANGE * bank.typical
+
+
+@kernel
+def _focus(plan: Plan, model: Model, bank: Bank) -> None:
+    """Narrow the whitener to a few directions, so that the cost grows with the channels alone."""
+    shapes, white, whitener = bank.shapes, model.bench.snippet, bank.whitener
+    erase(shapes.rows)
+    for index in range(plan.components):
+        template = model.templates[index]
+        if belongs(template, bank.source):
+            whiten(bank.complete, template.waveform, plan.hop - plan.back, bank.length, white)
+            for channel in range(plan.channels):
+                row = shapes.rows[channel, index * bank.length :][: bank.length]
+                add_scaled(row, math.sqrt(template.weight), white[channel])
+    found = strong_directions(shapes.rows, shapes.directions, shapes.course)
+    whitener.rank = min(found, bank.complete.rank)
+    copy(whitener.floors, bank.complete.floors)
+    copy(whitener.surplus, bank.complete.surplus)
+    erase(whitener.spatial)
+    for row in range(plan.directions):
+        for channel in range(plan.channels):
+            weight = shapes.directions[row, channel]
+            add_scaled(whitener.spatial[row], weight, bank.complete.spatial[channel])
+    fit_colours(model.noise, whitener)
 
 
 @kernel
 def _set_floors(plan: Plan, model: Model, bank: Bank) -> None:
-    floors = bank.whitener.floors
+    floors = bank.complete.floors
     for channel in range(plan.channels):
         health = model.health[channel]
         floors[channel] = math.inf if health.dead or health.lost else 0.0
@@ -110,7 +157,7 @@ def _set_floors(plan: Plan, model: Model, bank: Bank) -> None:
                 for t in range(2 * plan.core):
                     slope += (row[t + 1] - row[t]) ** 2
                 # A young average still holds noise.
-                slope -= 4 * plan.core * model.noise.covariance[channel, channel] / template.weight
+                slope -= 4 * plan.core * roughness(model.noise, channel, channel) / template.weight
                 floors[channel] += _FLOOR * template.share * template.level**2 * max(slope, 0.0)
 
 
@@ -128,5 +175,5 @@ def run_filters(
         if not bank.sizes[index]:
             fill(out, 0.0)
             continue
-        for channel in range(plan.channels):
-            correlate(bank.taps[index, channel], scan.white[channel], out, channel > 0)
+        for row in range(plan.directions):
+            correlate(bank.taps[index, row], scan.white[row], out, row > 0)

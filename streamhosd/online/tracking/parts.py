@@ -14,8 +14,8 @@ from streamhosd.model.noise import Whitener, whiten
 from streamhosd.model.plan import Plan
 from streamhosd.model.template import isolate
 
-_CORE_START = 0.5
-_GAIN_RANGE = 1.5
+_WIDER = 1.2
+_GAIN_RANGE = 2.0
 """A part is recognized from this many times less than its size, to this many times more."""
 
 
@@ -35,16 +35,16 @@ def explain_by_part(
     Return the most energy that it explains, and how far behind its own anchor that part lies.
     """
     template, bench = model.templates[index], model.bench
-    isolate(plan, template, model.rhythms[template.source].pace, bench)
+    isolate(plan, template, _WIDER * model.rhythms[template.source].pace, bench)
     places, part = plan.window, bench.snippet
     whiten(whitener, bench.padded, plan.hop - plan.back, places + length, part)
     gains, power = bench.profile[:places], bench.padded[0, : places + length]
     fill(power, 0.0)
-    for channel in range(plan.channels):
+    for channel in range(plan.directions):
         row = part[channel]
         if without_core:
             anchor = plan.hop + plan.back
-            fill(row[anchor - round(_CORE_START * plan.core) : anchor + plan.core], 0.0)
+            fill(row[anchor - (plan.core + 1) // 2 : anchor + plan.core], 0.0)
         correlate(white[channel, start : start + length], row, gains, channel > 0)
         for t in range(len(power)):
             power[t] += row[t] ** 2

@@ -13,18 +13,21 @@ from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import read
 from streamhosd.kernels.lanes import WIDTH
 from streamhosd.kernels.structs import Struct
-from streamhosd.kernels.vectors import TINY, add_scaled, copy, fill
+from streamhosd.kernels.vectors import TINY, add_scaled, clip, copy, fill
 from streamhosd.model.model import Model
 from streamhosd.model.plan import Plan
-from streamhosd.model.template import isolate
+from streamhosd.model.template import isolate, slope_product
 from streamhosd.online.intake.ring import Ring, since
 
 EVERY_SOURCE = -1
 CREDIT, SCORE = range(2)
 """Each component has a row per channel, and then these."""
 
+_TURNING = 0.1
+"""By this share, an event's size in one channel departs from that in the others."""
 _DEPARTURE = 0.5
-"""Variance of an occurrence around its template, over the template's local power."""
+"""Variance of an occurrence around its template, over the template's local power, if occurrences
+are seen to vary by more than noise."""
 
 
 class Signals(Struct):
@@ -59,24 +62,61 @@ def cut(
 
 @kernel
 def draw(
-    plan: Plan, model: Model, signals: Signals, index: int, time: float, gain: float, doubt: float
+    plan: Plan,
+    model: Model,
+    signals: Signals,
+    index: int,
+    time: float,
+    gain: float,
+    size: float,
+    known: int,
 ) -> None:
-    """Add `gain` times a template at `time`. `doubt` is the size of what its shape may miss."""
+    """Add `gain` times a template at `time`, after which `known` samples may be read.
+
+    An event of an unlearned shape has no gain, and `size` instead.
+    """
     template, bench = model.templates[index], model.bench
     isolate(plan, template, model.rhythms[template.source].pace, bench)
     start, placed = math.ceil(time) - plan.hop, bench.snippet[0, : plan.window]
-    power, background = bench.profile[: plan.window], TINY
+    power, background, scatter = bench.profile[: plan.window], TINY, 0.0
     fill(power, 0.0)
     for channel in range(plan.channels):
-        if not (model.health[channel].dead or model.health[channel].lost):
-            read(bench.padded[channel], plan.hop + math.ceil(time) - time, placed)
-            add_scaled(row_of(plan, signals, index, channel, start)[: plan.window], gain, placed)
-            background += model.noise.autocovariance[channel, 0]
-            for t in range(len(power)):
-                power[t] += placed[t] ** 2
-    _credit(plan, power, doubt**2 * _DEPARTURE / background, placed)
+        if model.health[channel].dead or model.health[channel].lost:
+            continue
+        read(bench.padded[channel], plan.hop + math.ceil(time) - time, placed)
+        own = gain
+        if gain and plan.channels > 1:
+            own = _fit_gain(plan, model, signals, channel, start, min(known, plan.core), gain)
+        add_scaled(row_of(plan, signals, index, channel, start)[: plan.window], own, placed)
+        background += model.noise.covariance[channel, channel, 0]
+        scatter += template.scatter[channel] / (2 * plan.core * _slope_noise(model, channel))
+        for t in range(len(power)):
+            power[t] += placed[t] ** 2
+    variation = clip(scatter / plan.channels - 1, 0.0, 1.0)
+    _credit(plan, power, (gain**2 * variation + size**2) * _DEPARTURE / background, placed)
     credit = row_of(plan, signals, index, plan.channels + CREDIT, start)
     add_scaled(credit[plan.hop - plan.lead : plan.window], 1.0, placed[plan.hop - plan.lead :])
+
+
+@kernel
+def _slope_noise(model: Model, channel: int) -> float:
+    lagged = model.noise.covariance[channel, channel]
+    return float(2 * (lagged[0] - lagged[2]) + 1e-200)
+
+
+@kernel
+def _fit_gain(
+    plan: Plan, model: Model, signals: Signals, channel: int, start: int, known: int, gain: float
+) -> float:
+    """Return one channel's own gain for the placed template: a source turns, as with breathing."""
+    first, length, row = plan.hop - plan.core, plan.core + known, model.bench.snippet[0]
+    placed, left = row[first:], row[plan.window :][:length]
+    copy(left, since(signals.input, channel, start + first))
+    for index in range(plan.components):
+        add_scaled(left, -1.0, row_of(plan, signals, index, channel, start + first))
+    prior = _slope_noise(model, channel) / _TURNING**2
+    common, own = slope_product(left, placed, length), slope_product(placed, placed, length)
+    return (common + prior * gain) / (own + prior)
 
 
 @kernel

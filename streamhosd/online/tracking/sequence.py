@@ -19,6 +19,8 @@ from streamhosd.online.tracking.decision import Peak
 
 _CAPACITY = 128
 _UNLIKELY = 1e-5
+_TEMPER = 0.5
+"""Motion mimics events more often than the model allows, so reported log odds shrink by this."""
 
 
 class Chain(Struct):
@@ -99,6 +101,12 @@ def extend(plan: Plan, rhythm: Rhythm, chain: Chain, peak: Peak) -> float:
     chain.peaks[place] = peak
     chain.count += 1
     return peak.evidence + math.log(hazard)
+
+
+@kernel
+def calibrate(probability: float) -> float:
+    """Return the confidence to report for an event that the chain gives this probability."""
+    return float(1 / (1 + (max(1 - probability, 0.0) / probability) ** _TEMPER))
 
 
 @kernel

@@ -14,7 +14,7 @@ from streamhosd.hosd.threshold import window_weight
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import REACH
 from streamhosd.kernels.structs import Struct, Table, make_table
-from streamhosd.kernels.vectors import blend
+from streamhosd.kernels.vectors import put_scaled
 from streamhosd.model.classes import recognize, take_specimen
 from streamhosd.model.model import Model, main_template
 from streamhosd.model.plan import ADAPTIVE, CUMULANT, SHORTEST_INTERVAL, Plan
@@ -24,16 +24,20 @@ from streamhosd.online.outbox import PROMPT, Outbox, post_event
 from streamhosd.online.tracking.decision import (
     NEGLIGIBLE,
     Peak,
-    Surroundings,
     even_score,
-    is_side_lobe,
     lowest_peak,
     next_peak,
+    stands_out,
     weigh,
 )
 from streamhosd.online.tracking.filters import Bank, Scan, run_filters
 from streamhosd.online.tracking.reconstruction import SCORE, Signals, cut, draw, row_of
-from streamhosd.online.tracking.sequence import Chain, begin, extend, odds_of
+from streamhosd.online.tracking.sequence import Chain, begin, calibrate, extend, odds_of
+
+_CERTAIN = 20.0
+"""Evidence that no rhythm could outweigh."""
+_LAPSE = 4.0
+"""Windows, or paces if those are longer, after which events count as having stopped."""
 
 
 class Follower(Struct):
@@ -46,8 +50,9 @@ class Follower(Struct):
     """The first time that has not been."""
     scored: int
     """The first time whose score has not been written."""
+    started: bool
+    """Whether `last_event` was one."""
     last_event: float
-    last_energy: float
     last_familiar: float
     """Time of the last event that had a learned shape."""
     last_reported: float
@@ -69,7 +74,8 @@ class Tracker(Struct):
     followers: list[Follower]
     variances: Vector
     powers: Vector
-    """Per component: `Surroundings`, over the squared size of its template."""
+    """Per component: the background in its output and in the whitened signal, over
+    the squared size of its template."""
     measured: Vector
     """How many half windows those rest on."""
     thresholds: Vector
@@ -80,7 +86,6 @@ class Tracker(Struct):
     """Recent events; number n is at n modulo the length."""
     peaks: Table[Peak]
     """The peak at hand, a rival, and one being weighed."""
-    around: Table[Surroundings]
 
     def __init__(self, plan: Plan, conditioned: Ring) -> None:
         self.followers = [Follower(plan, source) for source in range(plan.components)]
@@ -89,7 +94,7 @@ class Tracker(Struct):
         self.signals = Signals(plan, conditioned)
         most = plan.components * (3 * plan.window + plan.trail) // SHORTEST_INTERVAL
         self.log = make_table(Peak, min(most, 16 * plan.components + 16))
-        self.peaks, self.around = make_table(Peak, 3), make_table(Surroundings)
+        self.peaks = make_table(Peak, 3)
 
 
 @kernel
@@ -103,9 +108,16 @@ def set_clock(plan: Plan, model: Model, tracker: Tracker, time: int) -> None:
         follower = tracker.followers[source]
         follower.active = main_template(model, source) >= 0
         follower.undecided, follower.scored = time - plan.patience, time - plan.lookahead
-        follower.last_event, follower.last_energy = time - plan.patience - plan.refractory - 1, 0.0
-        follower.last_familiar = follower.last_event
+        follower.last_event = time - plan.patience - plan.refractory - 1
+        follower.last_familiar, follower.started = follower.last_event, False
         begin(follower.chain, follower.last_event, UNKNOWN, model.rhythms[source].pace)
+
+
+@kernel
+def has_lapsed(plan: Plan, model: Model, follower: Follower, time: float) -> bool:
+    """Should another of the source's events have followed the one at `time` by now?"""
+    pace = model.rhythms[follower.bank.source].pace
+    return not follower.active or follower.undecided - time > _LAPSE * max(plan.window, pace)
 
 
 @kernel
@@ -119,7 +131,7 @@ def track(plan: Plan, model: Model, tracker: Tracker, outbox: Outbox, end: int) 
             follower = tracker.followers[other]
             if follower.active:
                 stop = due - follower.patience
-                found = _next_peak(plan, tracker, follower, follower.undecided, stop)
+                found = next_peak(follower.scan, follower.undecided, stop)
                 if found < stop:
                     source, time, due = other, found, found + follower.patience
         for follower in tracker.followers:
@@ -144,6 +156,9 @@ def _rescan(plan: Plan, model: Model, tracker: Tracker, end: int) -> None:
             scan.first = follower.undecided - plan.core
             scan.count = end - plan.lookahead - scan.first
             run_filters(plan, model, tracker.signals, follower.bank, False, scan)
+            for index in range(plan.components):
+                variance = tracker.variances[index] * follower.bank.sizes[index] ** 2
+                scan.lowest[index] = lowest_peak(follower.bank, index, variance)
 
 
 @kernel
@@ -155,20 +170,10 @@ def _write_scores(plan: Plan, tracker: Tracker, end: int) -> None:
             size = follower.bank.sizes[index]
             if size:
                 row = row_of(plan, tracker.signals, index, plan.channels + SCORE, start)
-                variance = tracker.variances[index] * size**2 + 1e-5 * follower.bank.typical
+                variance = tracker.variances[index] * size**2 + follower.bank.faintest
                 outputs = scan.outputs[index, start - scan.first :]
-                blend(row[: stop - start], 0.0, 1 / math.sqrt(variance), outputs)
+                put_scaled(row[: stop - start], 1 / math.sqrt(variance), outputs)
         follower.scored = stop
-
-
-@kernel
-def _next_peak(plan: Plan, tracker: Tracker, follower: Follower, start: int, stop: int) -> int:
-    bank = follower.bank
-    for index in range(plan.components):
-        if bank.sizes[index] and start < stop:
-            lowest = lowest_peak(bank, tracker.variances[index] * bank.sizes[index] ** 2)
-            stop = next_peak(follower.scan, index, lowest, start, stop)
-    return stop
 
 
 @kernel
@@ -176,21 +181,15 @@ def _examine(
     plan: Plan, model: Model, tracker: Tracker, follower: Follower, time: int, known: int, slot: int
 ) -> bool:
     """Put the best reading of the peaks at `time` into `tracker.peaks[slot]`, if there is one."""
-    bank, scan, around = follower.bank, follower.scan, tracker.around[0]
+    bank, scan = follower.bank, follower.scan
     if since(tracker.signals.input, plan.channels, time)[0] == plan.channels:
         return False
-    around.elapsed, around.earlier_energy = time - follower.last_event, follower.last_energy
     best, peak = -math.inf, tracker.peaks[2]
     for index in range(plan.components):
-        square = bank.sizes[index] ** 2
-        around.variance = tracker.variances[index] * square
-        around.power = tracker.powers[index] * square
-        if (
-            square
-            and next_peak(scan, index, lowest_peak(bank, around.variance), time, time + 1) == time
-            and not is_side_lobe(plan, bank, scan, index, time, known)
-        ):
-            weigh(plan, model, bank, scan, index, time, around, peak)
+        if stands_out(plan, bank, scan, index, time, known):
+            square = bank.sizes[index] ** 2
+            variance, power = tracker.variances[index] * square, tracker.powers[index] * square
+            weigh(plan, model, bank, scan, index, time, variance, power, peak)
             if passes(plan, tracker, peak) and peak.evidence > best:
                 best, tracker.peaks[slot] = peak.evidence, peak
     return best > -math.inf
@@ -198,13 +197,19 @@ def _examine(
 
 @kernel
 def passes(plan: Plan, tracker: Tracker, peak: Peak) -> bool:
-    """Is the peak worth keeping? A threshold that the user has set replaces its evidence."""
+    """Is the peak worth keeping? One above a threshold that the user has set needs no evidence."""
+    upright = peak.amplitude > 0 or plan.order == 4
+    if plan.threshold_kind != ADAPTIVE and upright and is_high_enough(plan, tracker, peak):
+        peak.evidence = max(peak.evidence, 0.0) + _CERTAIN + math.log(peak.score)
+    return peak.evidence > NEGLIGIBLE
+
+
+@kernel
+def is_high_enough(plan: Plan, tracker: Tracker, peak: Peak) -> bool:
+    """An event below a set threshold is not reported, but neither is it taken for background."""
     if plan.threshold_kind == ADAPTIVE:
-        return peak.evidence > NEGLIGIBLE
-    peak.evidence, peak.familiar = 20 + math.log(peak.score), True
-    return (peak.amplitude > 0 or plan.order == 4) and peak.score > _set_threshold(
-        plan, tracker, peak.component
-    )
+        return True
+    return peak.score > _set_threshold(plan, tracker, peak.component)
 
 
 @kernel
@@ -229,17 +234,19 @@ def _decide(plan: Plan, model: Model, tracker: Tracker, follower: Follower, time
         return False
     peak, rhythm = tracker.peaks[0], model.rhythms[follower.bank.source]
     odds = extend(plan, rhythm, follower.chain, peak)
-    if not odds > 0 or peak.time - follower.last_event < plan.refractory:
+    # With little time to wait, the onset of an event may have passed for an unlearned shape.
+    corrects = peak.familiar and follower.last_familiar < follower.last_event
+    if not odds > 0 or (peak.time - follower.last_event < plan.refractory and not corrects):
         return False
     rivals, stop = 0.0, min(known, time + math.ceil(plan.refractory))
-    later = _next_peak(plan, tracker, follower, time + 1, stop)
+    later = next_peak(follower.scan, time + 1, stop)
     while later < stop:
         if _examine(plan, model, tracker, follower, later, known, 1):
             rival = odds_of(plan, rhythm, follower.chain, tracker.peaks[1])
             if rival > odds:
                 return False
             rivals += math.exp(rival - odds) * (later - time > plan.core)
-        later = _next_peak(plan, tracker, follower, later + 1, stop)
+        later = next_peak(follower.scan, later + 1, stop)
     peak.probability = 1 / (1 + math.exp(-odds) + rivals)
     return True
 
@@ -250,24 +257,29 @@ def _release(
 ) -> None:
     """Report the peak at hand as an event, unless it is being replayed; subtract it, and log it."""
     event, source = tracker.peaks[0], follower.bank.source
-    if now >= tracker.seen and event.time - follower.last_reported >= plan.refractory:
-        interval = event.time - follower.last_event if follower.last_energy else math.nan
+    is_high, is_new = is_high_enough(plan, tracker, event), now >= tracker.seen
+    if is_high and is_new and event.time - follower.last_reported >= plan.refractory:
+        interval = event.time - follower.last_event if follower.started else math.nan
         row = post_event(plan, outbox, PROMPT, event.time, interval)
         row.time, row.source = row.sample / plan.input_rate, source
         row.component, row.score, row.amplitude = event.component, event.score, event.amplitude
-        row.confidence, follower.last_reported = event.probability, event.time
+        row.confidence, follower.last_reported = calibrate(event.probability), event.time
         known = now - math.ceil(event.time) - REACH
         row.label = label_of(plan, model, tracker.signals, follower.bank, event, known, False)
-    gain = event.amplitude * event.familiar
+    gain = event.amplitude * event.familiar * (is_high or plan.soft)
     if plan.soft:
         threshold = threshold_of(plan, model, tracker, event.component)
         gain *= window_weight(event.score, threshold, True)
     size = math.sqrt(event.energy * follower.bank.typical) / follower.bank.sizes[event.component]
-    doubt = abs(gain) if event.familiar else size
-    draw(plan, model, tracker.signals, event.component, event.time, gain, doubt)
-    follower.last_event, follower.last_energy = event.time, event.energy
+    size, known = size * (is_high and not event.familiar), now - math.ceil(event.time)
+    draw(plan, model, tracker.signals, event.component, event.time, gain, size, known)
+    for earlier in tracker.log:
+        if follower.bank.sizes[earlier.component] and event.time - earlier.time < plan.refractory:
+            earlier.probability = 0.0
+    follower.last_event, follower.started = event.time, True
     if event.familiar:
         follower.last_familiar = event.time
+    event.familiar &= is_high
     tracker.log[tracker.events % len(tracker.log)] = event
     tracker.events += 1
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamhosd.kernels.structs import make_table
-from streamhosd.online.tracking.decision import Peak, Surroundings, weigh
+from streamhosd.online.tracking.decision import Peak, weigh
 from streamhosd.online.tracking.filters import design, run_filters
 from tests.twins import beat, both_ways, bump, install, learn_noise, make_pipeline, put_input  # noqa: F401
 
@@ -29,10 +29,10 @@ def weighed(signal, loudness=1.0, unit=1.0, share=1.0, **settings):
         return scan.outputs[0, :120]
 
     noise = loudness * NOISE * rng.standard_normal(LENGTH)
-    (around,), (peak,) = make_table(Surroundings), make_table(Peak)
-    around.variance, around.power = np.mean(look_at(noise) ** 2), np.mean(scan.white[0, :120] ** 2)
+    (peak,) = make_table(Peak)
+    variance, power = np.mean(look_at(noise) ** 2), np.mean(scan.white[0, :120] ** 2)
     time = scan.first + 57 + int(abs(look_at(signal + noise)[57:64]).argmax())
-    weigh(plan, model, bank, scan, 0, time, around, peak)
+    weigh(plan, model, bank, scan, 0, time, variance, power, peak)
     return peak
 
 

@@ -4,7 +4,15 @@ from scipy import signal as dsp
 
 from streamhosd.online.tracking.filters import design, run_filters
 from streamhosd.online.tracking.reconstruction import draw
-from tests.twins import beat, both_ways, bump, install, learn_noise, make_pipeline, put_input  # noqa: F401
+from tests.twins import (
+    beat,
+    bump,
+    install,
+    learn_noise,
+    make_pipeline,
+    naive_whiten,
+    put_input,
+)
 
 START = -300
 """Of the signals that are put into the ring."""
@@ -49,7 +57,7 @@ def test_the_output_is_the_inner_product_of_whitened_template_and_whitened_signa
     plan, signal = pipeline.plan, background(gains, 300, 1)
 
     def whitened(rows):
-        return bank.whitener.spatial @ dsp.lfilter(bank.whitener.temporal[::-1], 1, rows)
+        return naive_whiten(bank.whitener, rows)
 
     taps = whitened(pipeline.model.templates[0].waveform)[:, plan.hop - plan.back :][
         :, : bank.length
@@ -102,7 +110,7 @@ def test_restoring_a_source_puts_back_its_events_and_not_those_of_others():
     install(pipeline, 1, -bump(plan.window, plan.hop, 3.0), source=1)
     alone = outputs(pipeline, beat(300, 150)[None])
     for index, time in enumerate((150.0, 170.0)):
-        draw(plan, pipeline.model, signals, index, START + time, 1.0, 0.0)
+        draw(plan, pipeline.model, signals, index, START + time, 1.0, 0.0, 0)
     both = (beat(300, 150) - bump(300, 170, 3.0))[None]
     np.testing.assert_allclose(outputs(pipeline, both, restored=True), alone, atol=1e-6)
     assert abs(outputs(pipeline, both)).max() < 0.01 * bank.sizes[0]

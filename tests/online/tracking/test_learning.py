@@ -16,7 +16,7 @@ def step(departure=0.02, amplitude=1.0, probability=1.0, familiar=True, frozen=F
     template = install(pipeline, 0, beat(plan.window, plan.hop))
     template.scatter[:], template.learned_until, plan.frozen = 0.01, -np.inf, frozen
     whitener = tracker.followers[0].bank.whitener
-    whitener.temporal[-1], whitener.spatial[:] = 1.0, 1.0
+    whitener.temporal[:, -1], whitener.spatial[:] = 1.0, 1.0
     occurrence = beat(LENGTH, PLACE) + departure * bump(LENGTH, PLACE + 6)
     put_input(pipeline, START, amplitude * occurrence[None])
     event, tracker.events = tracker.log[0], 1

@@ -12,7 +12,7 @@ def explain(lag, gain=1.0, without_core=True, order=3):
     """
     pipeline = make_pipeline(2, order=order)
     plan, whitener = pipeline.plan, pipeline.search.pool.whitener
-    whitener.temporal[-2:], whitener.spatial[:] = (-1, 1), np.eye(2)
+    whitener.temporal[:, -2:], whitener.spatial[:] = (-1, 1), np.eye(2)
     install(pipeline, 0, np.outer([1, -0.5], beat(plan.window, plan.hop)))
     length, start = plan.back + 1 + plan.ahead, 5
     shape = beat(100, start + plan.back - lag) - beat(100, start + plan.back - lag + 1)

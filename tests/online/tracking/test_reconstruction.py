@@ -13,12 +13,14 @@ def pipeline():
     plan = pipeline.plan
     install(pipeline, 0, GAINS * beat(plan.window, plan.hop))
     install(pipeline, 2, bump(plan.window, plan.hop), source=1)
-    pipeline.model.noise.autocovariance[:, 0] = 0.01
+    pipeline.model.noise.covariance[..., 0] = 0.01 * np.eye(2)
     return pipeline
 
 
 def add(pipeline, index, place, gain, doubt=0.0):
-    draw(pipeline.plan, pipeline.model, pipeline.tracker.signals, index, START + place, gain, doubt)
+    """With none of the event to be read, each channel takes the gain as it is given."""
+    plan, signals = pipeline.plan, pipeline.tracker.signals
+    draw(plan, pipeline.model, signals, index, START + place, gain, doubt, -plan.core)
 
 
 def left(pipeline, kept=EVERY_SOURCE):
@@ -69,7 +71,7 @@ def test_the_credit_is_the_local_power_of_the_doubt_over_the_background(pipeline
     once = credit(pipeline)
     power = np.convolve(beat(LENGTH, 100) ** 2, np.ones(2 * reach + 1), "same")
     np.testing.assert_allclose(once / once.max(), power / power.max(), atol=0.01)
-    pipeline.model.noise.autocovariance[:] *= 2
+    pipeline.model.noise.covariance[:] *= 2
     add(pipeline, 0, 100.0, 0.0, 4.0)
     np.testing.assert_allclose(credit(pipeline) - once, 4**2 / 2 * once, atol=1e-9)
     assert not left(pipeline).any()
