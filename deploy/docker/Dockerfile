@@ -1,4 +1,4 @@
-# From the root of a clone: docker build -f deploy/docker/Dockerfile -t streamhosd:0.1.0 .
+# From the root of a clone: docker build -f deploy/docker/Dockerfile -t streamhosd:0.2.0 .
 
 # Not Alpine: pylsl's wheel needs glibc 2.35 or later.
 FROM python:3.12-slim-bookworm AS build

@@ -7,7 +7,7 @@ resources:
 images:
   # Add `newName` with the place to which you pushed the image.
   - name: streamhosd
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   # One file for each replica, named after its pod.
   - name: streamhosd

@@ -14,7 +14,7 @@ from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import read
 from streamhosd.kernels.lanes import WIDTH
 from streamhosd.kernels.structs import Record, Scratch, Struct, Table, make_table
-from streamhosd.kernels.vectors import TINY, blend, copy, correlate, dot, fill
+from streamhosd.kernels.vectors import TINY, blend, clip, copy, correlate, dot, fill
 from streamhosd.model.noise import Whitener, whiten
 from streamhosd.model.plan import Plan
 
@@ -23,13 +23,15 @@ SLACK = 4
 """Different templates anchor one shape differently, so shifts up to this are tried."""
 
 _TRIALS = 6
-_RADIUS = 0.055
+_SIZE_RANGE = 1.3
+"""By this factor an event may differ in size from its class for free, as with breathing."""
+_RADIUS = 0.04
 """Squared distance, over the sum of the two energies, up to which an event joins a class."""
 _FOREIGN = 0.6
 """Beyond this distance from the nearest class, an event gets no label."""
 _WIDENING = 0.35
-"""Each label in use widens the classes by this share, so that the last ones go to what differs most."""
-_RECURRENCES = 2.0
+"""Each label in use widens the classes by this share, to keep the last for what differs most."""
+_RECURRENCES = 3.0
 _DEVIATIONS = 3.0
 """Of the noise's energy, that a whitened distance may hold and still count as none."""
 _WHITE_WEIGHT = 2.0
@@ -191,8 +193,9 @@ def _distance(specimen: Specimen, rows: Matrix, start: int, noise_power: float) 
     noise = noise_power * count
     doubt, least = noise * _DEVIATIONS * math.sqrt(2 / count), math.inf
     for shift in range(2 * SLACK + 1):
-        both = own + specimen.energies[shift] - noise
-        distance = (both - 2 * specimen.products[shift] - doubt) / (max(both, doubt) + TINY)
+        gain = clip(specimen.products[shift] / (own + TINY), 1 / _SIZE_RANGE, _SIZE_RANGE)
+        both = gain**2 * own + specimen.energies[shift] - noise
+        distance = (both - 2 * gain * specimen.products[shift] - doubt) / (max(both, doubt) + TINY)
         if distance < least:
             least, specimen.shift = distance, shift
     return least

@@ -23,6 +23,8 @@ _SHARPER = 1.6
 """The anchor moves to a distant peak only if that is so many times as sharp."""
 _COPY = 0.4
 """A part of the waveform that holds this share of its peak is a neighbouring event."""
+_FADE = 0.25
+"""An occurrence fades in and out over this share of its two sides."""
 _BEFORE = 0.35
 """Of an interval, this share is taken to belong to the event that ends it."""
 
@@ -84,7 +86,7 @@ def slope_product(left: Vector, right: Vector, length: int) -> float:
 @kernel
 def isolate(plan: Plan, template: Template, pace: float, bench: Bench) -> None:
     """Put one occurrence into `bench.padded`: a fast rhythm's average holds neighbours too."""
-    interval = min(pace, template.period)
+    interval = min(pace, template.period) / (1 - _FADE / 2)  # So that neighbours' fades cross.
     before = min(plan.lead, max(_BEFORE * interval, 1.5 * plan.core))
     after = min(plan.hop, max((1 - _BEFORE) * interval, 1.5 * plan.core))
     erase(bench.padded)
@@ -92,16 +94,16 @@ def isolate(plan: Plan, template: Template, pace: float, bench: Bench) -> None:
         waveform, faded = template.waveform[channel], bench.padded[channel, plan.hop :]
         for t in range(len(waveform)):
             inside = min((t - plan.hop) / before + 1, 1 - (t - plan.hop) / after)
-            faded[t] = waveform[t] * clip(4 * inside, 0.0, 1.0)
+            faded[t] = waveform[t] * clip(inside / _FADE, 0.0, 1.0)
 
 
 @kernel
 def hold_anchor(plan: Plan, waveform: Matrix, whitener: Whitener, near: int, bench: Bench) -> float:
     """Shift the waveform onto its peak `near` the anchor, or a far sharper one. Return how far."""
-    measure_sharpness(plan, waveform, whitener, bench)
-    offset, sharpness = sharpest(plan, near, bench)
+    _measure_sharpness(plan, waveform, whitener, bench)
+    offset, sharpness = _sharpest(plan, near, bench)
     # Further off, a peak would lack its flank.
-    rival, rival_sharpness = sharpest(plan, max(plan.hop - plan.back - 2, 2), bench)
+    rival, rival_sharpness = _sharpest(plan, max(plan.hop - plan.back - 2, 2), bench)
     if rival_sharpness > _SHARPER * sharpness:
         offset = rival
     if abs(offset) < 0.1:  # Each shift blurs a little.
@@ -116,8 +118,8 @@ def hold_anchor(plan: Plan, waveform: Matrix, whitener: Whitener, near: int, ben
 
 
 @kernel
-def sharpest(plan: Plan, near: int, bench: Bench) -> tuple[float, float]:
-    """After `measure_sharpness`: return the offset and the value of its top `near` the anchor."""
+def _sharpest(plan: Plan, near: int, bench: Bench) -> tuple[float, float]:
+    """After `_measure_sharpness`: return the offset and the value of its top `near` the anchor."""
     profile = bench.profile
     peak = plan.hop - near + highest(profile[plan.hop - near : plan.hop + near + 1], False)
     offset = vertex(profile[peak - 1], profile[peak], profile[peak + 1])
@@ -125,7 +127,7 @@ def sharpest(plan: Plan, near: int, bench: Bench) -> tuple[float, float]:
 
 
 @kernel
-def measure_sharpness(plan: Plan, waveform: Matrix, whitener: Whitener, bench: Bench) -> None:
+def _measure_sharpness(plan: Plan, waveform: Matrix, whitener: Whitener, bench: Bench) -> None:
     """Sum the products of each smoothed channel's falls to either side; a shoulder scores 0."""
     unmix(whitener, waveform, 0, plan.window, bench.snippet)
     fill(bench.profile, 0.0)

@@ -119,7 +119,7 @@ class Output:
 
 def _as_settled(row: tuple[Any, ...]) -> Settled:
     # With the one NaN object, equal events compare equal.
-    return Settled._make((*row[:-1], math.nan) if math.isnan(row[-1]) else row)
+    return tuple.__new__(Settled, row if row[-1] == row[-1] else (*row[:-1], math.nan))
 
 
 class ComponentModel(NamedTuple):

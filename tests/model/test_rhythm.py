@@ -3,8 +3,6 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from streamhosd.model.rhythm import (
-    BINS,
-    BINS_PER_NEPER,
     LONG,
     SHORT,
     UNKNOWN,

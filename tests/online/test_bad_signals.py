@@ -159,5 +159,7 @@ def test_eight_hours_with_a_bad_one_inside():
         if index in (3, 7):
             for name, array in arrays_of(detector._pipeline):
                 if array.dtype.kind == "f":
-                    assert not np.any((array != 0) & (abs(array) < np.finfo(array.dtype).tiny)), name
+                    assert not np.any((array != 0) & (abs(array) < np.finfo(array.dtype).tiny)), (
+                        name
+                    )
     assert is_good(events, hour.samples + 7 * len(hour.signal), after=7 * 3600)

@@ -63,7 +63,9 @@ def test_times_are_finer_than_a_sample():
     rate, times = 90.0, np.cumsum(np.random.default_rng(0).uniform(0.7, 0.9, 70))
     shape = [(0, 0.014, 1), (0.03, 0.014, -0.3), (0.25, 0.05, 0.3)]
     signal = simulate.render(shape, times, times[-1] + 1, rate)
-    events = run(signal + 0.01 * np.random.default_rng(1).standard_normal(len(signal)), rate).settled
+    events = run(
+        signal + 0.01 * np.random.default_rng(1).standard_normal(len(signal)), rate
+    ).settled
     assert [event.sample for event in events] == [round(event.time * rate) for event in events]
     assert math.isnan(events[0].interval)
     assert np.std([event.interval for event in events[1:]] - np.diff(times)) < 0.05 / rate

@@ -9,30 +9,36 @@ import math
 
 from streamhosd.hosd.running import forget
 from streamhosd.kernels.compiling import kernel
-from streamhosd.kernels.vectors import copy
-from streamhosd.model.model import Model, belongs, main_template
+from streamhosd.kernels.vectors import copy, energy
+from streamhosd.model.model import Model, belongs, count_sources, main_template
 from streamhosd.model.plan import Plan
 from streamhosd.model.rhythm import restart
-from streamhosd.model.template import measure_period
+from streamhosd.model.template import measure_period, slope_product
 from streamhosd.online.discovery.kinship import NOBODY, compare, count_collisions, fixed_lag
 from streamhosd.online.discovery.pattern import Pattern
 from streamhosd.online.discovery.pool import Pool
 from streamhosd.online.tracking.tracker import Follower, Tracker, has_lapsed
 
 REFUSED = -1
+ESTABLISHED = 4.0
+"""A template with fewer recent events than this leaves its place open."""
 
-_FIDELITY = 0.78
-"""Beside a source that it could be mistaken for, a pattern must recur this faithfully."""
+_SHAPE_FIDELITY = 0.8
+"""A new shape of a source that is being heard must recur this faithfully. So must a new source
+beside a young one."""
+_SUCCESSOR_FIDELITY = (0.7, 0.9)
+"""The same, to take over from a source that has stopped: if weaker than that, and if about as
+strong or more, as motion is."""
 _NEWCOMER_FIDELITY = 0.97
-"""And this faithfully to be a new source beside a settled one: rhythmic motion reaches 0.95."""
+"""And to be a new source beside a settled one: rhythmic motion reaches 0.95."""
 _SIZE_RANGE = 8.0
 """Shapes of one source differ by at most this factor in whitened energy."""
 _SUCCESSOR_RANGE = 30.0
 """What takes the place of a source that has stopped may be this much smaller, and still be it."""
-_YOUNG = 12.0
-_SETTLED = 128.0
+_YOUNG = 12
+_SETTLED = 128
 """In records that have passed a template's gate."""
-_FEWEST_OF_A_SOURCE = 6.0
+_FEWEST = 6
 """With fewer occurrences, timing tells nothing."""
 _FIRST_WEIGHT = 12.0
 """A proof has fitted its own noise, so its average counts as at most so many events."""
@@ -42,14 +48,14 @@ _FIRST_WEIGHT = 12.0
 def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Pattern) -> int:
     """Make the pattern a template, or move one that it belies. Return that place, or REFUSED."""
     home = place = REFUSED
-    age = -1
+    age = -1  # Of the oldest source that is being heard; 0 if none is, and -1 if none is known.
     for source in range(plan.components):
         follower, main = tracker.followers[source], main_template(model, source)
         if not follower.active:
             continue
         known, heard = model.templates[main], _is_heard(plan, model, follower)
-        size, twin, is_part = compare(plan, model, follower, pattern, heard)
-        is_young = known.gated < _SETTLED
+        size, twin, is_part = compare(plan, model, follower, pattern)
+        is_young, silence = known.gated < _SETTLED, follower.undecided - follower.last_familiar
         if (is_part or twin == main) and is_young and size > 0.5 and pattern.recent > known.recent:
             return _install(plan, model, pattern, main, source)  # That was a poor first guess.
         alike = 1 / _SIZE_RANGE < size < _SIZE_RANGE if heard else size > 1 / _SUCCESSOR_RANGE
@@ -59,7 +65,8 @@ def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Patte
         if known.gated < _YOUNG and not heard:  # It was an artifact at the start.
             place = main
             continue
-        age = max(age, known.gated * heard)
+        for template in model.templates:
+            age = max(age, template.gated * heard * belongs(template, source))
         collider, before, after = count_collisions(plan, model, pool, pattern, source)
         if twin != NOBODY:
             if min(before, after) and collider != twin:  # These two do not take turns after all.
@@ -68,17 +75,16 @@ def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Patte
                 return REFUSED
             place, home = twin, source
         elif alike and plan.merge and home == REFUSED and not min(before, after):
-            if (before + after) * _CL > pattern.count:  # The start or the tail of a broad event.
+            if (before + after) * _FEWEST > pattern.count:  # The start or tail of a broad event.
                 return REFUSED
             home = source
-    if age >= 0 and not _is_credible(plan, pattern, home != REFUSED, age):
+        elif plan.merge and not (heard or alike) and silence < plan.memory:  # A trace that it left.
+            return REFUSED
+    if age >= 0 and not _is_credible(plan, model, tracker, pattern, home, age):
         return REFUSED
     if place == REFUSED:
         place = _weakest(model, pattern.recent)
     return REFUSED if place == REFUSED else _install(plan, model, pattern, place, home)
-
-
-_CL = 6.0
 
 
 @kernel
@@ -87,12 +93,21 @@ def _is_heard(plan: Plan, model: Model, follower: Follower) -> bool:
 
 
 @kernel
-def _is_credible(plan: Plan, pattern: Pattern, is_shape: bool, age: int) -> bool:
-    """Is the pattern sure enough to stand beside sources of which the oldest heard has this age?"""
-    if is_shape:
-        return pattern.fidelity >= _FIDELITY
-    least = _FIDELITY if age < _SETTLED else _NEWCOMER_FIDELITY
-    return pattern.count >= _FEWEST_OF_A_SOURCE and (pattern.fidelity >= least or not plan.merge)
+def _is_credible(
+    plan: Plan, model: Model, tracker: Tracker, pattern: Pattern, home: int, age: int
+) -> bool:
+    """Is the pattern sure enough to join the source `home`, or with REFUSED to be a new one?"""
+    if pattern.count < _FEWEST and (home == REFUSED or count_sources(model) > 1):
+        return False
+    if home == REFUSED:
+        goes_on = _count_since(pattern, tracker.clock - _FEWEST * max(plan.window, pattern.pace))
+        least = _SHAPE_FIDELITY if age < _SETTLED else _NEWCOMER_FIDELITY
+        return goes_on > 0 and (pattern.fidelity >= least or not plan.merge)
+    follower = tracker.followers[home]
+    if _is_heard(plan, model, follower):
+        return pattern.fidelity >= _SHAPE_FIDELITY
+    power = energy(pattern.waveform, 0, plan.window) / plan.window
+    return pattern.fidelity >= _SUCCESSOR_FIDELITY[int(power > 0.7 * follower.bank.power)]
 
 
 @kernel
@@ -127,7 +142,7 @@ def _install(plan: Plan, model: Model, pattern: Pattern, place: int, home: int) 
     for channel in range(plan.channels):
         copy(template.waveform[channel], pattern.waveform[channel])
     copy(template.scatter, pattern.scatter)
-    template.active, template.source, template.share = True, source, _FS
+    template.active, template.source, template.share = True, source, 0.5
     template.weight, template.level = min(pattern.weight, _FIRST_WEIGHT), 1.0
     template.strength, template.recent, template.gated = 0.0, 0.0, 0
     template.period, template.learned_until = measure_period(plan, template.waveform), -math.inf
@@ -136,18 +151,17 @@ def _install(plan: Plan, model: Model, pattern: Pattern, place: int, home: int) 
     return place
 
 
-_SF = 2.0
-_FS = 0.5
-
-
 @kernel
 def _set_apart(plan: Plan, model: Model, place: int, pace: float) -> int:
     """Give a template a source of its own, or drop it if it has only been following noise."""
     template, source = model.templates[place], _free_source(model)
-    template.source, template.active = (
-        source,
-        _SF * template.weight > template.gated,
-    )
+    own = scatter = 0.0
+    for channel in range(plan.channels):
+        core = template.waveform[channel, plan.hop - plan.core :]
+        own += slope_product(core, core, 2 * plan.core + 1)
+        scatter += template.scatter[channel]
+    is_real = template.recent > ESTABLISHED and own > _SUCCESSOR_FIDELITY[1] * (own + scatter)
+    template.source, template.active = source, is_real
     restart(model.rhythms[source], pace)
     _share_out(plan, model)
     return place

@@ -14,14 +14,13 @@ from streamhosd.online.tracking.tracker import Follower
 
 NOBODY = -1
 
-_LEFT_OVER = 0.35
 _ALIKE = 0.7
 """What explains this share of the pattern's whitened energy is the pattern."""
 
 
 @kernel
 def compare(
-    plan: Plan, model: Model, follower: Follower, pattern: Pattern, heard: bool
+    plan: Plan, model: Model, follower: Follower, pattern: Pattern
 ) -> tuple[float, int, bool]:
     """Return the pattern's energy over the source's, its twin there, and whether it is a part."""
     bank, white, length = follower.bank, follower.scan.white, plan.back + 1 + plan.ahead
@@ -33,7 +32,7 @@ def compare(
                 plan, model, bank.whitener, index, without_core > 0, white, 0, length
             )
             if 2 * abs(lag) > plan.core:
-                is_part |= explained > (_LEFT_OVER if without_core and not heard else _ALIKE) * own
+                is_part |= explained > _ALIKE * own
             elif explained > _ALIKE * own:
                 twin = index
     return own / bank.typical, twin, is_part and twin == NOBODY

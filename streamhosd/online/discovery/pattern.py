@@ -28,7 +28,7 @@ class Pattern(Scratch):
     weight: float
     """How many occurrences the average is worth."""
     fidelity: float
-    """The median share of an occurrence's whitened energy that the others explain, at their size."""
+    """The median share of an occurrence's whitened energy that the others explain, unscaled."""
     count: int
     times: Vector
     """Per entry of the pool: the time of its occurrence, or NaN."""

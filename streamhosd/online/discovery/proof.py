@@ -32,10 +32,11 @@ from streamhosd.kernels.vectors import (
 from streamhosd.model.plan import Plan
 from streamhosd.online.discovery.pool import CAPACITY, LEAST_LEVEL, MARGIN, Pool
 
-_ROUNDS = 3.0
+_ROUNDS = 3
 _DIRECTIONS = 2
 """Among many channels, matches are found by so many mixtures, or each would match its own noise."""
-_HUM = 0.9
+_LEAST_SKEW = 0.2
+"""A burst of oscillation, such as alpha, recurs too, but has no third moment."""
 _FREEDOM = 32.0
 """Independent values that a match counts as."""
 
@@ -79,7 +80,7 @@ class Trial(Scratch):
 def prove(plan: Plan, pool: Pool, trial: Trial) -> float:
     """Refine the seed in `trial.taps`, fill `trial.matches`, and return the evidence."""
     length, count, evidence = trial.taps.shape[1], 2, 0.0
-    for _ in range(int(_ROUNDS)):
+    for _ in range(_ROUNDS):
         if plan.directions < plan.channels:
             _keep_strong_directions(plan, trial)
         _find_matches(plan, pool, trial)
@@ -94,7 +95,18 @@ def prove(plan: Plan, pool: Pool, trial: Trial) -> float:
                 max(others, 1e-9 * whole) + TINY
             )
         count, evidence = _weigh_matches(plan, pool, trial, count)
-    return evidence
+    return evidence * (plan.order == 4 or _skew(trial) > _LEAST_SKEW)
+
+
+@kernel
+def _skew(trial: Trial) -> float:
+    """Return how one-sided the filter's answer to its own pattern is, from -1 to 1."""
+    length, cubes, sizes = trial.taps.shape[1], 0.0, TINY
+    whole = energy(trial.taps, 0, length) + TINY
+    for lag in range(length):
+        cube = (inner(trial.taps, trial.taps, lag, length - lag) / whole) ** 3 * (2 if lag else 1)
+        cubes, sizes = cubes + cube, sizes + abs(cube)
+    return cubes / sizes
 
 
 @kernel
@@ -138,7 +150,7 @@ def _weigh_matches(plan: Plan, pool: Pool, trial: Trial, expected: int) -> tuple
         match, square = matches[index], max(matches[index].height, 0.0) ** 2
         excess = (match.energy - square) / length - pool.whitener.rank
         match.level = max(1 + excess / math.sqrt(pool.whitener.rank), LEAST_LEVEL)
-        level = max(match.level, _HUM * trial.variance)
+        level = max(match.level, trial.variance)
         match.gain = _FREEDOM / 2 * math.log(1 + square / (_FREEDOM * level)) - cost
         match.weight = match.gain
     for index in range(pool.count):  # Neighbouring tiles may both have matched one occurrence.

@@ -19,19 +19,17 @@ from streamhosd.kernels.vectors import TINY, copy, energy
 from streamhosd.model.model import Model, count_sources
 from streamhosd.model.noise import fit_whitener, whiten
 from streamhosd.model.plan import Plan
-from streamhosd.online.discovery.admission import REFUSED, admit
+from streamhosd.online.discovery.admission import ESTABLISHED, REFUSED, admit
 from streamhosd.online.discovery.pattern import Pattern, describe
 from streamhosd.online.discovery.pool import CAPACITY, MARGIN, Pool, keep, offer, whiten_entry
 from streamhosd.online.discovery.proof import Trial, prove
-from streamhosd.online.tracking.tracker import Tracker, has_lapsed
+from streamhosd.online.tracking.tracker import Tracker, has_lapsed, is_in_doubt
 
 _SIGNIFICANT = 12.0
 _STRICTER = 2.5
 """The evidence that proves a pattern: the first, plus the second times the log of the records seen,
 since a longer search has more chances to be wrong."""
-_ESTABLISHED = 4.0
-"""A template with fewer recent events than this leaves its place open."""
-_SEEDS = 4.0
+_SEEDS = 4
 """G, and then the loudest moments. Once a source is being followed, half as many are tried."""
 _FILTER_RATE = 0.05
 """The search's alpha: G must be able to let go of a bad start."""
@@ -40,6 +38,9 @@ _BACK_OFF = 0.12
 _KEEN_WAIT = 24.0
 _LONGEST_WAIT = 1024.0
 """Its limit in records: while there is room or a source is wanted, and otherwise."""
+_DROWSY = 120
+_GLANCE = 4
+"""After so many fruitless records, and while no event is in doubt, one in so many is looked at."""
 
 
 class Search(Struct):
@@ -74,14 +75,17 @@ def explore(
         follower = tracker.followers[index]
         any_heard |= not has_lapsed(plan, model, follower, follower.last_familiar)
         template = model.templates[index]
-        any_free |= not template.active or template.recent < _ESTABLISHED
+        any_free |= not template.active or template.recent < ESTABLISHED
     eager = not any_heard or (any_free and not plan.merge)
     roomy = any_free or (plan.merge and plan.components > 1)
     wait = min(search.fruitless, _LONGEST_WAIT)
     if eager or roomy:
         wait = min(search.fruitless * _BACK_OFF, _KEEN_WAIT)
     all_kept, novelty = eager or not roomy, 0.0
-    if roomy or eager or wait - search.waited < CAPACITY:
+    awake = search.fruitless <= _DROWSY or is_in_doubt(plan, tracker)
+    if eager or (
+        awake or search.records % _GLANCE == 0 if roomy else wait - search.waited < CAPACITY
+    ):
         novelty = _collect(plan, model, tracker, search, all_kept)
     if not is_new:
         return REFUSED
@@ -90,7 +94,7 @@ def explore(
     if (search.waited <= wait and not last_chance) or search.pool.count < 2:
         return REFUSED
     search.waited, sources = 0.0, count_sources(model)
-    place = _try_seeds(plan, model, tracker, search, int(_SEEDS if eager else _SEEDS / 2))
+    place = _try_seeds(plan, model, tracker, search, _SEEDS if eager else _SEEDS // 2)
     if place != REFUSED:
         search.pool.count = 0
         search.fruitless *= count_sources(model) <= sources

@@ -1,16 +1,16 @@
 """From raw samples to the band: repair, low-pass, decimation, high-pass.
 
-Each channel is rebuilt from its differences. That drops the offset, lets a missing sample hold the
-level, and lets a step that no signal could make (a pinned or popping electrode) be left out.
+A missing sample holds the level. The first value, a jump across a gap, and a step that no signal
+could make (a pinned or popping electrode) are left out, by moving the base.
 """
 
 import numpy as np
 
 from streamhosd.arrays import Matrix, Vector
 from streamhosd.kernels.compiling import exact, kernel
-from streamhosd.kernels.lanes import WIDTH
+from streamhosd.kernels.lanes import WIDTH, load, padded, spread, total
 from streamhosd.kernels.structs import Record, Scratch, Struct, Table, make_table
-from streamhosd.kernels.vectors import copy, dot
+from streamhosd.kernels.vectors import copy
 from streamhosd.model.plan import Plan
 from streamhosd.online.intake.ring import Ring, make_room, since
 
@@ -29,7 +29,9 @@ _STEP = 4.0
 class Channel(Record):
     last: float
     """The latest valid raw sample."""
-    level: float
+    raw_base: float
+    base: float
+    """A raw value, and the level that it is repaired to. Their difference could lose digits."""
     steepest: float
     changes: int
     idle: int
@@ -70,9 +72,9 @@ class Intake(Struct):
         warped = np.tan(np.pi * max(plan.low / plan.rate, 0.1 / plan.window))
         section = np.array([1, 2 * (warped**2 - 1), 1 - 2**0.5 * warped + warped**2])
         self.filters = filters = Filters()
-        filters.low_pass = taps / taps.sum()
+        filters.low_pass = np.pad(taps / taps.sum(), (0, padded(len(taps)) - len(taps)))
         filters.high_pass = section / (1 + 2**0.5 * warped + warped**2)
-        filters.levels = np.zeros(len(taps) + plan.hop * plan.decimation)
+        filters.levels = np.zeros(len(taps) + plan.hop * plan.decimation + WIDTH)
         self.channels = make_table(Channel, plan.channels)
         for channel in self.channels:  # The first sample sets the offset, as one after a gap does.
             channel.missing = plan.decimation + 1
@@ -92,9 +94,14 @@ def take_in(plan: Plan, intake: Intake, raw: Matrix) -> int:
     for index in range(plan.channels):
         memory = intake.memories[index]
         copy(levels[: len(memory)], memory)
-        _repair(plan, intake, index, raw, levels[len(memory) :])
+        channel, fresh = intake.channels[index], levels[len(memory) - 1 :][: len(raw) + 1]
+        if not _pass_if_sound(plan, channel, raw, index, fresh):
+            _repair(plan, intake, index, raw, fresh[1:])
+        fresh[0] = memory[-1]
+        if count == due:
+            channel.steepest *= (1 - plan.hop / plan.memory) * (channel.steepest > _SMALLEST)
         out = since(intake.ring, index, intake.front)[:count]
-        _filter(plan, intake.filters, intake.channels[index], levels[intake.countdown + 1 :], out)
+        _filter(plan, intake.filters, channel, levels[intake.countdown + 1 :], out)
         copy(memory, levels[len(raw) :])
     intake.front += count
     intake.countdown += count * plan.decimation - len(raw)
@@ -102,34 +109,61 @@ def take_in(plan: Plan, intake: Intake, raw: Matrix) -> int:
 
 
 @exact
+def _pass_if_sound(plan: Plan, channel: Channel, raw: Matrix, index: int, levels: Vector) -> bool:
+    """Do what `_repair` would, from `levels[1]` on, if it has nothing to mend. This vectorizes."""
+    flat = _FLAT_WINDOWS * plan.window * plan.decimation
+    if channel.missing or channel.idle + len(raw) >= flat:
+        return False
+    levels[0], later, steepest = channel.last, levels[1:], channel.steepest
+    for row in range(len(raw)):
+        later[row] = raw[row, index]
+    changes = sound = idle = 0
+    for row in range(len(raw)):
+        change = later[row] - levels[row]
+        changes += change != 0
+        sound += (abs(change) <= steepest) & (abs(later[row]) < _LARGEST)
+    if sound < len(raw):
+        return False
+    while idle < len(raw) and levels[len(raw) - idle] == levels[len(raw) - idle - 1]:
+        idle += 1
+    channel.last, channel.changes = levels[len(raw)], channel.changes + changes
+    channel.idle = idle if changes else channel.idle + idle
+    raw_base, base = channel.raw_base, channel.base
+    for row in range(len(raw)):
+        later[row] = later[row] - raw_base + base
+    return True
+
+
+@exact
 def _repair(plan: Plan, intake: Intake, index: int, raw: Matrix, levels: Vector) -> None:
     channel, gaps = intake.channels[index], since(intake.ring, plan.channels, intake.front)
-    last, level, steepest = channel.last, channel.level, channel.steepest
+    last, steepest, raw_base, base = channel.last, channel.steepest, channel.raw_base, channel.base
     changes, idle, missing = channel.changes, channel.idle, channel.missing
     step, flat = plan.decimation, _FLAT_WINDOWS * plan.window * plan.decimation
+    level = last - raw_base + base
     for row in range(len(raw)):
         value, change = raw[row, index], 0.0
         if not abs(value) < _LARGEST:
             missing += 1
             channel.bad_samples += 1
         else:
-            change = value - last if missing <= step else 0.0
+            change = value - last
+            if missing > step:
+                raw_base, base, change = value, level, 0.0
             last, missing = value, 0
         if abs(change) > steepest:
             if changes > 2 * plan.window * step and abs(change) > _STEP * steepest:
-                steepest, change = max(1.25 * steepest, abs(change) / 64), 0.0
+                steepest = max(1.25 * steepest, abs(change) / 64)
+                raw_base, base, change = last, level, 0.0
             else:
                 steepest = abs(change)
-        level += change
-        levels[row] = level
+        levels[row] = level = last - raw_base + base
         changes += change != 0
         idle = (idle + 1) * (change == 0)
         if (missing > step or idle >= flat) and (row - intake.countdown) % step == 0:
             gaps[(row - intake.countdown) // step] += 1
-    channel.last, channel.level, channel.steepest = last, level, steepest
+    channel.last, channel.steepest, channel.raw_base, channel.base = last, steepest, raw_base, base
     channel.changes, channel.idle, channel.missing = changes, idle, missing
-    if len(raw) == intake.countdown + 1 + (plan.hop - intake.front % plan.hop - 1) * step:
-        channel.steepest *= (1 - plan.hop / plan.memory) * (steepest > _SMALLEST)
 
 
 @exact
@@ -138,7 +172,10 @@ def _filter(plan: Plan, filters: Filters, channel: Channel, levels: Vector, out:
     gain, feedback_1, feedback_2 = section[0], section[1], section[2]
     state_1, state_2 = channel.state_1, channel.state_2
     for t in range(len(out)):
-        out[t] = gain * dot(taps, levels[np.uintp(t * step) :])
+        sums = spread(0.0)
+        for tap in range(0, len(taps), WIDTH):
+            sums = sums + load(taps, tap) * load(levels, t * step + tap)
+        out[t] = gain * total(sums)
     for t in range(len(out)):
         smooth = out[t]
         result = smooth + state_1

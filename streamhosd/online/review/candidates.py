@@ -23,6 +23,7 @@ from streamhosd.online.tracking.decision import (
     lowest_peak,
     next_peak,
     stands_out,
+    trust_in_odd_events,
     weigh,
 )
 from streamhosd.online.tracking.filters import Bank, Scan, design, run_filters
@@ -66,6 +67,10 @@ def gather(
 
     Return the score that a usual event would have had there.
     """
+    follower = tracker.followers[bank.source]
+    was_sure = follower.doubted < start - plan.core and follower.last_event > stop
+    if was_sure and plan.lookahead == plan.ahead:
+        return _adopt(plan, model, tracker, look, follower.bank, chain, start, stop)
     residual, restored, margin = look.residual, look.restored, plan.core + REACH + 2
     if plan.channels > 1:
         _measure_channels(plan, model, tracker, look, start, stop)
@@ -95,11 +100,35 @@ def gather(
         scan = restored if near else residual
         time = next_peak(scan, time, end)
         while time < end:
-            if _examine(plan, model, tracker, look, bank, scan, time):
+            trust = trust_in_odd_events(model, bank, follower.unrest, time - chain.convinced)
+            if _examine(plan, model, tracker, look, bank, scan, time, trust):
                 extend(plan, model.rhythms[bank.source], chain, look.peaks[0])
             time = next_peak(scan, time + 1, end)
     first, row = plan.hop, residual.outputs[main_template(model, bank.source)]
     variance = _level(row[first:], look.weights[first : residual.count - first])
+    return math.sqrt(bank.typical / (variance + bank.faintest))
+
+
+@kernel
+def _adopt(
+    plan: Plan,
+    model: Model,
+    tracker: Tracker,
+    look: Look,
+    bank: Bank,
+    chain: Chain,
+    start: int,
+    stop: int,
+) -> float:
+    """Do the work of `gather` with the prompt events, where they left no doubt."""
+    for number in range(max(tracker.events - len(tracker.log), 0), tracker.events):
+        event = tracker.log[number % len(tracker.log)]
+        first = max(start - 1, chain.peaks[chain.count - 1].time + 1)  # Stretches overlap a little.
+        if bank.sizes[event.component] and first <= event.time < stop + 1:
+            look.peaks[0] = event
+            extend(plan, model.rhythms[bank.source], chain, look.peaks[0])
+    main = main_template(model, bank.source)
+    variance = tracker.variances[main] * bank.sizes[main] ** 2
     return math.sqrt(bank.typical / (variance + bank.faintest))
 
 
@@ -128,7 +157,14 @@ def _level(row: Vector, weights: Vector) -> float:
 
 @kernel
 def _examine(
-    plan: Plan, model: Model, tracker: Tracker, look: Look, bank: Bank, scan: Scan, time: int
+    plan: Plan,
+    model: Model,
+    tracker: Tracker,
+    look: Look,
+    bank: Bank,
+    scan: Scan,
+    time: int,
+    trust: float,
 ) -> bool:
     """Put the best reading of the peaks at `time` into `look.peaks[0]`, if there is one."""
     if since(tracker.signals.input, plan.channels, time)[0] == plan.channels:
@@ -137,7 +173,7 @@ def _examine(
     for index in range(plan.components):
         if stands_out(plan, bank, scan, index, time, time + plan.core):
             variance, power = _measure_surroundings(plan, look, bank, index, time)
-            weigh(plan, model, bank, scan, index, time, variance, power, peak)
+            weigh(plan, model, bank, scan, index, time, variance, power, trust, peak)
             if passes(plan, tracker, peak) and peak.evidence > best:
                 peak.time = scan.first + refine_peak(scan.outputs[index], peak.time - scan.first)
                 best, look.peaks[0] = peak.evidence, peak

@@ -172,7 +172,9 @@ def _watch(
     for index in range(1, chain.count):
         time = chain.peaks[index].time
         is_new = watch.latest == math.inf or time - watch.latest > plan.refractory
-        if is_new and confidence_of(plan, chain, index) > _LIKELY:
+        # What has silenced the source may mimic it too, so a likely event does not end that.
+        is_lost = watch.silent and watch.kind == UNREADABLE and not chain.peaks[index].convincing
+        if is_new and not is_lost and confidence_of(plan, chain, index) > _LIKELY:
             note_event(plan, outbox, watch, source, time)
     note_silence(plan, outbox, watch, source, reviewer.scanned, stretch)
     judge(plan, outbox, watch, source, stretch)

@@ -8,6 +8,7 @@ from streamhosd.arrays import Vector
 from streamhosd.hosd.threshold import cumulant_threshold
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Scratch
+from streamhosd.kernels.vectors import energy
 from streamhosd.model.model import Model, belongs, count_sources
 from streamhosd.model.noise import roughness
 from streamhosd.model.plan import CUMULANT, Plan
@@ -87,6 +88,8 @@ def _measure_background(
     run_filters(plan, model, tracker.signals, bank, False, scan)
     mark_background(plan, tracker.signals, tracker.log, scan, weights)
     weights = weights[: plan.hop]
+    unrest = energy(scan.plain, plan.lags + plan.back, plan.hop) / plan.hop / bank.power
+    follower.unrest += _LEVEL_RATE * (min(unrest, 3 * follower.unrest + 1) - follower.unrest)
     for index in range(plan.components):
         square = bank.sizes[index] ** 2
         if not square:

@@ -37,11 +37,15 @@ NEGLIGIBLE = -1.0
 CONVINCING = 4.0
 """Evidence that needs no help from it."""
 
+_FAINT = 2.2
+"""Where a usual event would have this score, half of the belief in any peak is gone."""
+_PRESENCE = 3.0
+"""Paces for which a convincing event shows that its source is there."""
 _FREEDOM = 8.0
 """Independent values that the power across a template counts as."""
 _TAIL = 12.0
 """Student's degrees of freedom."""
-_VARIATION = 0.2
+_VARIATION = 0.15
 _MISFIT = 0.07
 """Events of a learned shape vary by this in size, and leave this share of their energy."""
 _RESIZED = 0.02
@@ -77,6 +81,8 @@ class Peak(Record):
     evidence: float
     familiar: bool
     """Whether, as an event, it more likely has the template's shape than an unlearned one."""
+    convincing: bool
+    """Whether the template at its usual size would suffice to convince."""
     probability: float
     forward: float
     pace: float
@@ -128,6 +134,17 @@ def stands_out(plan: Plan, bank: Bank, scan: Scan, index: int, time: int, known:
 
 
 @kernel
+def trust_in_odd_events(model: Model, bank: Bank, unrest: float, elapsed: float) -> float:
+    """Return the prior share that is left to events of a rare shape or size.
+
+    Motion can mimic any of them. So beside an `unrest` as strong as the source itself, they are
+    believed only while little time has `elapsed` since a convincing event.
+    """
+    presence = math.exp(-((elapsed / (_PRESENCE * model.rhythms[bank.source].pace)) ** 2))
+    return presence + (1 - presence) / (1 + (2 * unrest) ** 2)
+
+
+@kernel
 def weigh(
     plan: Plan,
     model: Model,
@@ -137,11 +154,13 @@ def weigh(
     time: int,
     variance: float,
     power: float,
+    trust: float,
     peak: Peak,
 ) -> None:
     """Fill `peak` for the peak of a filter's output at `time`.
 
     `variance` and `power` are the background's nearby: in that output, and in the whitened signal.
+    `trust` is from `trust_in_odd_events`.
     """
     template, column, length = model.templates[index], time - scan.first, bank.length
     row = scan.outputs[index, column - 1 :]
@@ -177,16 +196,18 @@ def weigh(
     first = plan.back - plan.core // 2
     central = energy(scan.white, column + first, min(plan.core + 1, length - first)) / total
     novel = _NOVEL * plan.merge * math.exp(-0.5 * deviation**2) * central**2
-    event = exact + resized + novel * burst + TINY
+    exact, resized = exact * trust ** (1 - template.share), resized * trust
+    event = exact + resized + trust * novel * burst + TINY
     common = _ARTIFACT_SIZE * typical + _ARTIFACT_NOISE * power * length
     other = _PEAK_RATE * _density(along, variance, across, power) + TINY
     other += _ARTIFACT_RATE / (1 + excess / common) * burst
-    share = max(template.share, _LEAST_SHARE)
+    share = max(template.share, _LEAST_SHARE) / (1 + (_FAINT**2 * variance / typical) ** 4)
     if share * event > other and (exact < _BEYOND_DOUBT * event or count_sources(model) > 1):
         explained = _best_part(plan, model, bank, scan, column)
         left = max(power + (total - explained - noise) / spread, 0.0)
         allowed = power + _MISFIT * explained / length
         other += _ARTIFACT_RATE * _density(0.0, variance + _VARIATION**2 * explained, left, allowed)
+    peak.convincing = math.log(share * exact / other + TINY) > CONVINCING
     peak.evidence, peak.familiar = math.log(share * event / other), 2 * (exact + resized) > event
 
 

@@ -58,6 +58,8 @@ class Bank(Struct):
     """(components, directions, length)"""
     sizes: Vector
     """(components,): each filter's answer to its own template. 0 for those of other sources."""
+    power: float
+    """The mean square of a usual event over a window, not whitened."""
     typical: float
     faintest: float
     """The whitened energy of a usual event, and the least background that is reckoned with."""
@@ -101,7 +103,7 @@ def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
     fit_whitener(model.noise, present, plan.window, bank.complete)
     if plan.directions < plan.channels:
         _focus(plan, model, bank)
-    white, bank.typical = model.bench.snippet, TINY
+    white, bank.typical, bank.power = model.bench.snippet, TINY, TINY
     for index in range(plan.components):
         template, taps = model.templates[index], bank.taps[index]
         bank.sizes[index] = 0.0
@@ -117,7 +119,9 @@ def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
         for row in range(len(taps)):
             scale(taps[row], 1 / norm)
         bank.sizes[index] = max(inner(taps, white, 0, bank.length), 1e-100)
-        bank.typical += template.share * (template.level * bank.sizes[index]) ** 2
+        weight = template.share * template.level**2
+        bank.power += weight * energy(template.waveform, 0, plan.window) / plan.window
+        bank.typical += weight * bank.sizes[index] ** 2
     bank.faintest = _DYNAMIC_RANGE * bank.typical
 
 
@@ -138,10 +142,10 @@ def _focus(plan: Plan, model: Model, bank: Bank) -> None:
     copy(whitener.floors, bank.complete.floors)
     copy(whitener.surplus, bank.complete.surplus)
     erase(whitener.spatial)
-    for row in range(plan.directions):
+    for direction in range(plan.directions):
         for channel in range(plan.channels):
-            weight = shapes.directions[row, channel]
-            add_scaled(whitener.spatial[row], weight, bank.complete.spatial[channel])
+            weight = shapes.directions[direction, channel]
+            add_scaled(whitener.spatial[direction], weight, bank.complete.spatial[channel])
     fit_colours(model.noise, whitener)
 
 

@@ -31,7 +31,7 @@ _YOUNG = 32
 _STRIDE = 16
 """Section 8.1.7: once they have seen `_YOUNG` records, spectra need only one in so many."""
 _SHOWN = 0.7
-_STREAK = 10.0
+_STREAK = 10
 """A channel shows an event if the template leaves at most this share of its energy. So many events
 in a row that only other channels show leave it out, and so many that it shows take it back."""
 
@@ -113,7 +113,7 @@ def _average(plan: Plan, model: Model, tracker: Tracker, template: Template, eve
         health = model.health[channel]
         if not health.dead:
             clearest = min(clearest, scatter / own)
-            # An outlier may not widen a young template's tolerance, or noise would soon take it over.
+            # If outliers widened a young template's tolerance, noise would soon take it over.
             change = max(lasting, rate * _trust(scatter / (usual + TINY))) * sure
             template.scatter[channel] *= math.exp(2 * change * (1 if scatter > usual else -2))
             if not health.lost:

@@ -8,13 +8,12 @@ import math
 
 from streamhosd.arrays import Matrix
 from streamhosd.kernels.compiling import kernel
-from streamhosd.kernels.vectors import TINY, clip, correlate, fill, vertex
+from streamhosd.kernels.vectors import TINY, clip, correlate, fill, highest, vertex
 from streamhosd.model.model import Model
 from streamhosd.model.noise import Whitener, whiten
 from streamhosd.model.plan import Plan
 from streamhosd.model.template import isolate
 
-_WIDER = 1.2
 _GAIN_RANGE = 2.0
 """A part is recognized from this many times less than its size, to this many times more."""
 
@@ -35,7 +34,7 @@ def explain_by_part(
     Return the most energy that it explains, and how far behind its own anchor that part lies.
     """
     template, bench = model.templates[index], model.bench
-    isolate(plan, template, _WIDER * model.rhythms[template.source].pace, bench)
+    isolate(plan, template, model.rhythms[template.source].pace, bench)
     places, part = plan.window, bench.snippet
     whiten(whitener, bench.padded, plan.hop - plan.back, places + length, part)
     gains, power = bench.profile[:places], bench.padded[0, : places + length]
@@ -48,18 +47,16 @@ def explain_by_part(
         correlate(white[channel, start : start + length], row, gains, channel > 0)
         for t in range(len(power)):
             power[t] += row[t] ** 2
-    own, best = 0.0, 1
-    for t in range(length - 1):
-        own += power[t]
+    total = 0.0
+    for t in range(len(power)):
+        power[t], total = total, total + power[t]
+    least, most = template.level / _GAIN_RANGE, template.level * _GAIN_RANGE
+    later, signed = power[length:], plan.order == 4
     for place in range(places):
-        own += power[place + length - 1]
-        common = abs(gains[place]) if plan.order == 4 else gains[place]
-        gain = common / (max(own, 0.0) + TINY)
-        gain = clip(gain, template.level / _GAIN_RANGE, template.level * _GAIN_RANGE)
-        gains[place] = math.sqrt(max(gain * (2 * common - gain * own), 0.0))
-        own -= power[place]
-        if 1 <= place < places - 1 and gains[place] > gains[best]:
-            best = place
-    offset = vertex(gains[best - 1], gains[best], gains[best + 1])
-    top = gains[best] + offset * (gains[best + 1] - gains[best - 1]) / 4
-    return top**2, best - plan.hop
+        own, common = later[place] - power[place], abs(gains[place]) if signed else gains[place]
+        gain = clip(common / (own + TINY), least, most)
+        gains[place] = gain * (2 * common - gain * own)
+    best = 1 + highest(gains[1:-1], False)
+    left, right = math.sqrt(max(gains[best - 1], 0.0)), math.sqrt(max(gains[best + 1], 0.0))
+    middle = math.sqrt(max(gains[best], 0.0))
+    return (middle + vertex(left, middle, right) * (right - left) / 4) ** 2, best - plan.hop

@@ -25,9 +25,8 @@ CREDIT, SCORE = range(2)
 
 _TURNING = 0.1
 """By this share, an event's size in one channel departs from that in the others."""
-_DEPARTURE = 0.5
-"""Variance of an occurrence around its template, over the template's local power, if occurrences
-are seen to vary by more than noise."""
+_NOISE_SCATTER = 0.6
+"""Noise alone gives a template this scatter, over the noise's: the running value is a low one."""
 
 
 class Signals(Struct):
@@ -92,8 +91,8 @@ def draw(
         scatter += template.scatter[channel] / (2 * plan.core * _slope_noise(model, channel))
         for t in range(len(power)):
             power[t] += placed[t] ** 2
-    variation = clip(scatter / plan.channels - 1, 0.0, 1.0)
-    _credit(plan, power, (gain**2 * variation + size**2) * _DEPARTURE / background, placed)
+    variation = clip(scatter / plan.channels - _NOISE_SCATTER, 0.0, 1.0)
+    _credit(plan, power, (gain**2 * variation + size**2) / background, placed)
     credit = row_of(plan, signals, index, plan.channels + CREDIT, start)
     add_scaled(credit[plan.hop - plan.lead : plan.window], 1.0, placed[plan.hop - plan.lead :])
 

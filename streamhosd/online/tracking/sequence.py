@@ -27,6 +27,8 @@ class Chain(Struct):
     """Invariant: the peaks are in order of time, and there is at least one."""
 
     count: int
+    convinced: float
+    """Time of the last convincing peak."""
     peaks: Table[Peak]
     weights: Vector
 
@@ -39,6 +41,7 @@ def begin(chain: Chain, time: float, before: int, pace: float) -> None:
     """Start from an event at `time`. With `before` UNKNOWN, that says next to nothing."""
     first, chain.count = chain.peaks[0], 1
     first.time, first.before, first.pace = time, before, pace
+    chain.convinced = time
     first.forward, first.probability, first.evidence = 0.0, 0.0, math.inf
 
 
@@ -53,7 +56,10 @@ def _arrivals(plan: Plan, rhythm: Rhythm, chain: Chain, time: float) -> tuple[in
         count, top = count + 1, max(top, peaks[count].forward)
     arriving = waiting = 0.0
     for index in range(count):
-        peak, weight = peaks[index], math.exp(peaks[index].forward - top)
+        peak, chain.weights[index] = peaks[index], 0.0
+        if peak.forward - top < 1.5 * math.log(_UNLIKELY):  # No rhythm makes up for that.
+            continue
+        weight = math.exp(peak.forward - top)
         density, survival = 1 / rhythm.pace, 1.0
         if plan.rhythm:
             density, survival = interval_law(rhythm, peak.before, peak.pace, time - peak.time)
@@ -75,6 +81,8 @@ def odds_of(plan: Plan, rhythm: Rhythm, chain: Chain, peak: Peak) -> float:
 @kernel
 def extend(plan: Plan, rhythm: Rhythm, chain: Chain, peak: Peak) -> float:
     """Append `peak`, and return what `odds_of` would."""
+    if peak.convincing:
+        chain.convinced = peak.time
     if chain.count == _CAPACITY:
         weakest = 1
         for index in range(1, chain.count):

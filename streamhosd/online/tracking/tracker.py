@@ -12,7 +12,7 @@ import numpy as np
 from streamhosd.arrays import Vector
 from streamhosd.hosd.threshold import window_weight
 from streamhosd.kernels.compiling import kernel
-from streamhosd.kernels.interpolation import REACH
+from streamhosd.kernels.interpolation import REACH, refine_peak
 from streamhosd.kernels.structs import Struct, Table, make_table
 from streamhosd.kernels.vectors import put_scaled
 from streamhosd.model.classes import recognize, take_specimen
@@ -22,18 +22,22 @@ from streamhosd.model.rhythm import UNKNOWN
 from streamhosd.online.intake.ring import Ring, empty, make_room, since
 from streamhosd.online.outbox import PROMPT, Outbox, post_event
 from streamhosd.online.tracking.decision import (
+    CONVINCING,
     NEGLIGIBLE,
     Peak,
     even_score,
     lowest_peak,
     next_peak,
     stands_out,
+    trust_in_odd_events,
     weigh,
 )
 from streamhosd.online.tracking.filters import Bank, Scan, run_filters
 from streamhosd.online.tracking.reconstruction import SCORE, Signals, cut, draw, row_of
 from streamhosd.online.tracking.sequence import Chain, begin, calibrate, extend, odds_of
 
+_HOLE = 1.5
+"""An interval of so many paces may hide an event."""
 _CERTAIN = 20.0
 """Evidence that no rhythm could outweigh."""
 _LAPSE = 4.0
@@ -56,6 +60,10 @@ class Follower(Struct):
     last_familiar: float
     """Time of the last event that had a learned shape."""
     last_reported: float
+    unrest: float
+    """The residual's recent power, over that of the source."""
+    doubted: float
+    """Time of the last peak or interval that hindsight could judge otherwise."""
     bank: Bank
     chain: Chain
     scan: Scan
@@ -110,6 +118,7 @@ def set_clock(plan: Plan, model: Model, tracker: Tracker, time: int) -> None:
         follower.undecided, follower.scored = time - plan.patience, time - plan.lookahead
         follower.last_event = time - plan.patience - plan.refractory - 1
         follower.last_familiar, follower.started = follower.last_event, False
+        follower.doubted = time + plan.window
         begin(follower.chain, follower.last_event, UNKNOWN, model.rhythms[source].pace)
 
 
@@ -118,6 +127,15 @@ def has_lapsed(plan: Plan, model: Model, follower: Follower, time: float) -> boo
     """Should another of the source's events have followed the one at `time` by now?"""
     pace = model.rhythms[follower.bank.source].pace
     return not follower.active or follower.undecided - time > _LAPSE * max(plan.window, pace)
+
+
+@kernel
+def is_in_doubt(plan: Plan, tracker: Tracker) -> bool:
+    """Has any source lately had other than sure events on time? If none has, less work will do."""
+    doubt, since_when = False, tracker.clock - plan.trail - 2 * plan.window
+    for follower in tracker.followers:
+        doubt |= follower.active and not follower.doubted < since_when < follower.last_event
+    return doubt
 
 
 @kernel
@@ -185,11 +203,12 @@ def _examine(
     if since(tracker.signals.input, plan.channels, time)[0] == plan.channels:
         return False
     best, peak = -math.inf, tracker.peaks[2]
+    trust = trust_in_odd_events(model, bank, follower.unrest, time - follower.chain.convinced)
     for index in range(plan.components):
         if stands_out(plan, bank, scan, index, time, known):
             square = bank.sizes[index] ** 2
             variance, power = tracker.variances[index] * square, tracker.powers[index] * square
-            weigh(plan, model, bank, scan, index, time, variance, power, peak)
+            weigh(plan, model, bank, scan, index, time, variance, power, trust, peak)
             if passes(plan, tracker, peak) and peak.evidence > best:
                 best, tracker.peaks[slot] = peak.evidence, peak
     return best > -math.inf
@@ -234,6 +253,9 @@ def _decide(plan: Plan, model: Model, tracker: Tracker, follower: Follower, time
         return False
     peak, rhythm = tracker.peaks[0], model.rhythms[follower.bank.source]
     odds = extend(plan, rhythm, follower.chain, peak)
+    is_due = plan.refractory <= peak.time - follower.last_event < _HOLE * rhythm.pace
+    if not (is_due and peak.familiar and peak.evidence > CONVINCING + 1):
+        follower.doubted = peak.time
     # With little time to wait, the onset of an event may have passed for an unlearned shape.
     corrects = peak.familiar and follower.last_familiar < follower.last_event
     if not odds > 0 or (peak.time - follower.last_event < plan.refractory and not corrects):
@@ -244,9 +266,13 @@ def _decide(plan: Plan, model: Model, tracker: Tracker, follower: Follower, time
         if _examine(plan, model, tracker, follower, later, known, 1):
             rival = odds_of(plan, rhythm, follower.chain, tracker.peaks[1])
             if rival > odds:
+                follower.doubted = peak.time
                 return False
             rivals += math.exp(rival - odds) * (later - time > plan.core)
         later = next_peak(follower.scan, later + 1, stop)
+    if known - time > REACH + 1:
+        scan = follower.scan
+        peak.time = scan.first + refine_peak(scan.outputs[peak.component], peak.time - scan.first)
     peak.probability = 1 / (1 + math.exp(-odds) + rivals)
     return True
 

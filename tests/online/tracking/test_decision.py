@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamhosd.kernels.structs import make_table
-from streamhosd.online.tracking.decision import Peak, weigh
+from streamhosd.online.tracking.decision import Peak, trust_in_odd_events, weigh
 from streamhosd.online.tracking.filters import design, run_filters
 from tests.twins import beat, both_ways, bump, install, learn_noise, make_pipeline, put_input  # noqa: F401
 
@@ -12,7 +12,7 @@ START, LENGTH, PLACE, NOISE = -300, 300, 150, 0.03
 BEAT = beat(LENGTH, PLACE)
 
 
-def weighed(signal, loudness=1.0, unit=1.0, share=1.0, **settings):
+def weighed(signal, loudness=1.0, unit=1.0, share=1.0, trust=1.0, **settings):
     """Weigh the filter's highest peak near PLACE, in noise `loudness` times the learned one."""
     pipeline, rng = make_pipeline(**settings), np.random.default_rng(0)
     plan, model, follower = pipeline.plan, pipeline.model, pipeline.tracker.followers[0]
@@ -32,7 +32,7 @@ def weighed(signal, loudness=1.0, unit=1.0, share=1.0, **settings):
     (peak,) = make_table(Peak)
     variance, power = np.mean(look_at(noise) ** 2), np.mean(scan.white[0, :120] ** 2)
     time = scan.first + 57 + int(abs(look_at(signal + noise)[57:64]).argmax())
-    weigh(plan, model, bank, scan, 0, time, variance, power, peak)
+    weigh(plan, model, bank, scan, 0, time, variance, power, trust, peak)
     return peak
 
 
@@ -62,6 +62,22 @@ def test_the_evidence_is_highest_near_the_usual_size():
 def test_a_louder_background_or_a_rarer_shape_weakens_it():
     assert weighed(BEAT).evidence > weighed(BEAT, 10).evidence > weighed(BEAT, 30).evidence
     assert weighed(BEAT).evidence > weighed(BEAT, share=0.1).evidence
+
+
+def test_without_trust_only_the_usual_event_is_still_believed():
+    assert weighed(BEAT, trust=0.01).evidence == pytest.approx(weighed(BEAT).evidence, abs=0.1)
+    assert weighed(0.4 * BEAT, trust=0.01).evidence < weighed(0.4 * BEAT).evidence - 1
+    assert weighed(BEAT).convincing
+    assert not weighed(0.1 * BEAT).convincing
+
+
+def test_trust_is_lost_only_where_there_is_unrest_and_no_convincing_event():
+    pipeline = make_pipeline()
+    model, bank = pipeline.model, pipeline.tracker.followers[0].bank
+    model.rhythms[0].pace = 100.0
+    assert trust_in_odd_events(model, bank, 0.0, 1e4) == 1
+    assert trust_in_odd_events(model, bank, 10.0, 0.0) == 1
+    assert trust_in_odd_events(model, bank, 10.0, 1e4) < 0.01
 
 
 def test_a_peak_of_the_right_height_in_a_burst_is_doubted():
