@@ -37,11 +37,15 @@ def value_at(row: Vector, column: float) -> float:
 
 
 @kernel
-def refine_peak(row: Vector, column: float) -> float:
-    """Return the top of the peak near `column`. A parabola alone leans towards whole samples."""
-    centre = round(column * _PHASES) / _PHASES
-    left, right = value_at(row, centre - 0.5), value_at(row, centre + 0.5)
-    return centre + vertex(left, value_at(row, centre), right) / 2
+def refine_peak(row: Vector, first: int, time: float) -> float:
+    """Return the top of the peak near `time`, in a row that begins at the time `first`.
+
+    A parabola alone leans towards whole samples. Where the row begins changes no bit.
+    """
+    centre = round(time * _PHASES) / _PHASES
+    column = centre - first
+    left, right = value_at(row, column - 0.5), value_at(row, column + 0.5)
+    return centre + vertex(left, value_at(row, column), right) / 2
 
 
 @kernel

@@ -32,6 +32,10 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 class Record:
     """Declares the fields of a NumPy record by `int`, `float` and `bool` annotations."""
 
+    def __init_subclass__(cls) -> None:
+        if taken := [name for name in cls.__annotations__ if hasattr(np.record, name)]:
+            raise TypeError(f"outside kernels, NumPy's own attributes would hide {taken}")
+
 
 Row = TypeVar("Row", bound=Record, covariant=True)
 

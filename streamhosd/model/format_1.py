@@ -116,7 +116,7 @@ def _complete(mean: Floats, waveforms: Floats, length: int, plan: Plan) -> Float
 
 def _migrate_signal(old: Arrays, new: Arrays, plan: Plan, smoothing: int) -> None:
     for field in INTAKE_FIELDS.split():
-        former = {"raw_base": "last", "base": "level"}.get(field, field)
+        former = {"raw_base": "last", "new_base": "level"}.get(field, field)
         new[f"intake.{field}"][...] = old[f"conditioner.channels.{former}"]
     filled, taps = old["conditioner.channels.filled"][0], new["intake.memories"].shape[1]
     if filled:

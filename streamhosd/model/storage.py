@@ -19,7 +19,7 @@ from streamhosd.settings import Settings
 
 FORMAT = "streamhosd-detector"
 VERSION = 2
-INTAKE_FIELDS = "last raw_base base steepest changes idle missing bad_samples state_1 state_2"
+INTAKE_FIELDS = "last raw_base new_base steepest changes idle missing bad_samples state_1 state_2"
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -10,6 +10,7 @@ from streamhosd.kernels.compiling import entry
 from streamhosd.online.intake.conditioning import is_dead
 from streamhosd.online.pipeline import Pipeline
 from streamhosd.online.results import ComponentModel, as_complex
+from streamhosd.online.review.episodes import quality_of
 from streamhosd.online.tracking.tracker import has_lapsed, threshold_of
 
 Verdict = Literal["learning", "tracking", "no-pattern", "bad-signal"]
@@ -29,7 +30,7 @@ def survey(pipeline: Pipeline, dead: Integers1) -> tuple[int, float]:
     for source in range(plan.components - 1, -1, -1):
         follower = pipeline.tracker.followers[source]
         if follower.active:
-            quality = pipeline.review.episodes.watches[source].quality
+            quality = quality_of(pipeline.review.episodes.watches[source])
             heard = not has_lapsed(plan, pipeline.model, follower, follower.last_event)
             verdict = _TRACKING if heard or verdict == _TRACKING else _NO_PATTERN
     any_alive = False

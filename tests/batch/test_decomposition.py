@@ -161,7 +161,7 @@ def test_an_artifact_is_not_learned(artifact):
     found, start = samples(result), 6 * RATE
     assert score(found[found > start], BASE.samples[BASE.samples > start], 1).f1 == 1
     clean = decompose(BASE.signal, RATE).components[0].waveform
-    assert np.corrcoef(result.components[0].waveform.T, clean.T)[0, 1] > 0.9
+    assert np.corrcoef(result.components[0].waveform.T, clean.T)[0, 1] > 0.95
 
 
 @pytest.mark.parametrize("order", [3, 4])
@@ -240,8 +240,10 @@ def test_a_soft_threshold_fades_occurrences_that_are_near_it():
     assert f1(hard, BASE.samples) > 0.9
     assert min(event.score for event in hard.events) > threshold
     kept, faded = (each.components[0].signal[samples(hard), 0] for each in (hard, soft))
-    assert np.quantile(faded / kept, 0.2) < 0.97
-    assert (faded / kept).max() < 1.02
+    shares = (faded / kept)[kept > 0.5]  # An event of an unlearned shape is not drawn.
+    assert len(shares) > 0.95 * len(kept)
+    assert np.quantile(shares, 0.2) < 0.97
+    assert shares.max() < 1.02
 
 
 def test_a_pattern_too_faint_for_the_live_search_is_found():

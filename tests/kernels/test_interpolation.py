@@ -40,7 +40,7 @@ def test_nothing_beyond_the_reach_is_read():
 @given(st.floats(19.5, 20.5), st.sampled_from([1, -1]))
 def test_a_peak_is_refined_to_a_small_fraction_of_a_sample(top, sign):
     row = sign * bump(40, top, 1.3)
-    assert refine_peak(row, top + 0.1) == pytest.approx(top, abs=0.03)
+    assert refine_peak(row, 100, top + 100.1) == pytest.approx(top + 100, abs=0.03)
 
 
 @pytest.mark.parametrize("factor", [1, 2, 3, 7])

@@ -82,3 +82,8 @@ def test_what_a_kernel_would_misread_is_refused(values):
     with pytest.raises(TypeError, match="values must be"):
         leaf.values = values
     assert leaf.values.tolist() == [5]
+
+
+def test_a_field_that_numpy_would_hide_is_refused():
+    with pytest.raises(TypeError, match="base"):
+        type("Row", (Record,), {"__annotations__": {"base": float}})

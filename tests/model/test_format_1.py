@@ -79,7 +79,7 @@ def test_each_of_two_sources_keeps_its_component_and_its_label(samples, componen
     ours, _ = pair(events, expected, resumed.tolerance)
     assert len(ours) >= 0.99 * len(expected)
     # Both versions go on to give labels of their own to some fetal beats that a maternal one hits.
-    saved = {row[2] for row in resumed.notes["before"]}
+    saved = {row[2] for row in resumed.notes["before"]} - {-1}
     assert set(ours[:, 2]) & saved == {before[-1][2]}
     assert np.mean(ours[:, 2] == before[-1][2]) >= 0.9
 

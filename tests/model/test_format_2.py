@@ -70,7 +70,7 @@ def test_the_arrays_mean_what_the_manual_says(tmp_path):
     assert abs(model.waveform).argmax() == window // 2
     assert arrays["rhythms.pace"][0] / model.rate == pytest.approx(case.sources[0].period, rel=0.1)
     labelled = arrays["classes.label"] >= 0
-    assert set(arrays["classes.label"][labelled]) == {event.label for event in output.settled}
+    assert set(arrays["classes.label"][labelled]) == {each.label for each in output.settled} - {-1}
     commonest = arrays["classes.means"][arrays["classes.count"].argmax(), 0]
     assert commonest.argmax() == min(window // 8, 12) + round(window / 10)
     first, second, lower, upper = arrays["spectra.bins"].T

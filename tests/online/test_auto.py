@@ -79,8 +79,9 @@ def test_small_fast_spikes_do_not_take_the_place_of_a_clear_heart(intervals):
     assert choose_settings(spikes + heart.signal, rate).window > 0.5
 
 
-def test_a_background_with_heavier_tails_is_no_pattern():
-    assert choose_settings(np.random.default_rng(1).laplace(size=15_000), RATE) is None
+@pytest.mark.parametrize("seed", range(4))
+def test_a_background_with_heavier_tails_is_no_pattern(seed):
+    assert choose_settings(np.random.default_rng(seed).laplace(size=15_000), RATE) is None
 
 
 def test_the_first_stretch_is_analysed_like_the_rest():

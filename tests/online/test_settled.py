@@ -82,7 +82,7 @@ def test_no_interval_spans_a_gap(filling):
 
 
 def test_confidence_tells_right_events_from_wrong_ones():
-    truth = simulate.ecg(900, noise=0.38)
+    truth = simulate.ecg(900, noise=0.46)
     events = run(truth.signal).settled
     right = np.zeros(len(events), bool)
     right[match(samples_of(events), truth.samples, 0.05 * RATE)[0]] = True

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import datasets, signals
+from benchmarks.accuracy import runs
 from benchmarks.detectors import live
 from streamhosd import Detector, simulate
 from streamhosd.scoring import match
@@ -94,7 +95,7 @@ def test_the_papers_plain_scheme():
 def test_a_soft_threshold_shrinks_only_the_doubtful_events():
     signal = simulate.ecg(noise=0.2).signal
     usual = np.median([event.score for event in detect(signal, 250.0)])
-    for threshold, least, most in ((0.5 * usual, 0.93, 1.02), (0.95 * usual, 0.2, 0.9)):
+    for threshold, least, most in ((0.5 * usual, 0.93, 1.02), (0.8 * usual, 0.2, 0.9)):
         hard, soft = (
             Detector(250.0, threshold=threshold, thresholding=kind).process(signal).components.std()
             for kind in ("hard", "soft")
@@ -133,9 +134,11 @@ class TestRecordings:
     @pytest.mark.parametrize("channels", [1, 2, 8])
     def test_recorded_blinks(self, channels):
         case = signals.recorded_blinks().leads(channels)
-        counts = case.score(live(case, preset="eeg-blink"))
-        assert counts.misses <= 2 < counts.hits
-        assert counts.false_alarms <= 2
+        # They come in two bursts, so prompt events can miss some of the second.
+        for find, misses in ((runs.settled, 1), (runs.prompt, 4)):
+            counts = case.score(find(case, preset="eeg-blink"))
+            assert counts.misses <= misses
+            assert counts.hits > 2 >= counts.false_alarms
 
     def test_rare_blinks(self):
         case = signals.rare_blinks()

@@ -56,7 +56,9 @@ def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Patte
         known, heard = model.templates[main], _is_heard(plan, model, follower)
         size, twin, is_part = compare(plan, model, follower, pattern)
         is_young, silence = known.gated < _SETTLED, follower.undecided - follower.last_familiar
-        if (is_part or twin == main) and is_young and size > 0.5 and pattern.recent > known.recent:
+        is_present = heard or _count_since(pattern, follower.last_familiar) >= 2
+        is_better = is_present and size > 0.5 and pattern.recent > known.recent
+        if (is_part or twin == main) and is_young and is_better:
             return _install(plan, model, pattern, main, source)  # That was a poor first guess.
         alike = 1 / _SIZE_RANGE < size < _SIZE_RANGE if heard else size > 1 / _SUCCESSOR_RANGE
         lag = fixed_lag(plan, model, pool, pattern, source)
@@ -71,7 +73,7 @@ def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Patte
         if twin != NOBODY:
             if min(before, after) and collider != twin:  # These two do not take turns after all.
                 return _set_apart(plan, model, max(twin, collider), pattern.pace)
-            if heard or _count_since(pattern, follower.last_familiar) < 2:
+            if heard or not is_present:
                 return REFUSED
             place, home = twin, source
         elif alike and plan.merge and home == REFUSED and not min(before, after):

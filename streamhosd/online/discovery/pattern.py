@@ -8,7 +8,7 @@ from streamhosd.arrays import Matrix, Vector
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import read
 from streamhosd.kernels.structs import Scratch
-from streamhosd.kernels.vectors import add_scaled, erase, fill
+from streamhosd.kernels.vectors import TINY, clip, dot, erase, fill
 from streamhosd.model.plan import Plan
 from streamhosd.model.template import Bench, hold_anchor, slope_product
 from streamhosd.online.discovery.pool import CAPACITY, MARGIN, Pool
@@ -28,7 +28,7 @@ class Pattern(Scratch):
     weight: float
     """How many occurrences the average is worth."""
     fidelity: float
-    """The median share of an occurrence's whitened energy that the others explain, unscaled."""
+    """The share of an occurrence that the others explain, unscaled: whitened, or in its slope."""
     count: int
     times: Vector
     """Per entry of the pool: the time of its occurrence, or NaN."""
@@ -60,15 +60,20 @@ def describe(
         plan.hop - plan.core,
         2 * plan.core + 1,
     )
+    shared = whole = TINY
     for channel in range(plan.channels):
         mean = pattern.waveform[channel]
         for index in range(pool.count):
             match = trial.matches[index]
             read(pool.samples[index, channel], MARGIN + match.place, snippet)
-            add_scaled(mean, match.sign * match.weight / total, snippet)
+            # Nothing outside the core was matched, so an artifact may lie there.
+            limit = 2 * math.sqrt(dot(snippet[first : first + length], snippet[first:]))
+            for t in range(len(mean)):
+                mean[t] += match.sign * match.weight / total * clip(snippet[t], -limit, limit)
             slope = slope_product(snippet[first:], snippet[first:], length)
             pattern.scatter[channel] += match.weight / total * slope
         own = slope_product(mean[first:], mean[first:], length)
+        shared, whole = shared + own, whole + pattern.scatter[channel]
         pattern.scatter[channel] = max(pattern.scatter[channel] - own, 0.02 * own)
     offset = hold_anchor(plan, pattern.waveform, pool.whitener, plan.core, bench)
     fill(pattern.times, math.nan)
@@ -80,7 +85,9 @@ def describe(
             age = (now - pattern.times[index]) / (RECENT_WINDOWS * plan.window)
             pattern.recent += math.exp(-age) * min(trial.matches[index].gain / CONVINCING, 1.0)
     pattern.pace = max(_measure_pace(pattern), plan.refractory)
-    pattern.fidelity = _measure_fidelity(pool, trial, pattern)
+    # A pattern that has gone on for long is in the noise model, and whitens to little.
+    plain = 1 - (1 - shared / whole) * pattern.weight / max(pattern.weight - 1, TINY)
+    pattern.fidelity = max(_measure_fidelity(pool, trial, pattern), plain)
 
 
 @kernel

@@ -30,7 +30,7 @@ class Channel(Record):
     last: float
     """The latest valid raw sample."""
     raw_base: float
-    base: float
+    new_base: float
     """A raw value, and the level that it is repaired to. Their difference could lose digits."""
     steepest: float
     changes: int
@@ -128,19 +128,20 @@ def _pass_if_sound(plan: Plan, channel: Channel, raw: Matrix, index: int, levels
         idle += 1
     channel.last, channel.changes = levels[len(raw)], channel.changes + changes
     channel.idle = idle if changes else channel.idle + idle
-    raw_base, base = channel.raw_base, channel.base
+    raw_base, new_base = channel.raw_base, channel.new_base
     for row in range(len(raw)):
-        later[row] = later[row] - raw_base + base
+        later[row] = later[row] - raw_base + new_base
     return True
 
 
 @exact
 def _repair(plan: Plan, intake: Intake, index: int, raw: Matrix, levels: Vector) -> None:
     channel, gaps = intake.channels[index], since(intake.ring, plan.channels, intake.front)
-    last, steepest, raw_base, base = channel.last, channel.steepest, channel.raw_base, channel.base
+    last, steepest = channel.last, channel.steepest
+    raw_base, new_base = channel.raw_base, channel.new_base
     changes, idle, missing = channel.changes, channel.idle, channel.missing
     step, flat = plan.decimation, _FLAT_WINDOWS * plan.window * plan.decimation
-    level = last - raw_base + base
+    level = last - raw_base + new_base
     for row in range(len(raw)):
         value, change = raw[row, index], 0.0
         if not abs(value) < _LARGEST:
@@ -149,20 +150,21 @@ def _repair(plan: Plan, intake: Intake, index: int, raw: Matrix, levels: Vector)
         else:
             change = value - last
             if missing > step:
-                raw_base, base, change = value, level, 0.0
+                raw_base, new_base, change = value, level, 0.0
             last, missing = value, 0
         if abs(change) > steepest:
             if changes > 2 * plan.window * step and abs(change) > _STEP * steepest:
                 steepest = max(1.25 * steepest, abs(change) / 64)
-                raw_base, base, change = last, level, 0.0
+                raw_base, new_base, change = last, level, 0.0
             else:
                 steepest = abs(change)
-        levels[row] = level = last - raw_base + base
+        levels[row] = level = last - raw_base + new_base
         changes += change != 0
         idle = (idle + 1) * (change == 0)
         if (missing > step or idle >= flat) and (row - intake.countdown) % step == 0:
             gaps[(row - intake.countdown) // step] += 1
-    channel.last, channel.steepest, channel.raw_base, channel.base = last, steepest, raw_base, base
+    channel.last, channel.steepest = last, steepest
+    channel.raw_base, channel.new_base = raw_base, new_base
     channel.changes, channel.idle, channel.missing = changes, idle, missing
 
 

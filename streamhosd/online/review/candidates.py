@@ -175,7 +175,7 @@ def _examine(
             variance, power = _measure_surroundings(plan, look, bank, index, time)
             weigh(plan, model, bank, scan, index, time, variance, power, trust, peak)
             if passes(plan, tracker, peak) and peak.evidence > best:
-                peak.time = scan.first + refine_peak(scan.outputs[index], peak.time - scan.first)
+                peak.time = refine_peak(scan.outputs[index], scan.first, peak.time)
                 best, look.peaks[0] = peak.evidence, peak
     return best > -math.inf
 

@@ -70,6 +70,12 @@ def rate_quality(watch: Watch, visibility: float, doubt: float) -> None:
 
 
 @kernel
+def quality_of(watch: Watch) -> float:
+    """What has hidden the events may look like none of them, and so leave no doubt."""
+    return min(watch.quality, _POOR) if watch.kind == UNREADABLE else watch.quality
+
+
+@kernel
 def note_event(plan: Plan, outbox: Outbox, watch: Watch, source: int, time: float) -> None:
     """End the silence, which may have lasted too long between two looks."""
     note_silence(plan, outbox, watch, source, time, time)

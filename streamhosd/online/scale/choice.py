@@ -27,9 +27,10 @@ _MOST_CHANNELS = 4
 _FEWEST_EVENTS = 3
 _CHANCE = 9.0
 """The squared score of the background's own peaks."""
-_LEAST_MERIT = 60.0
+_LEAST_MERIT = 200.0
+"""The few highest peaks of a minute of Laplacian noise reach 170."""
 _DISTINCT = 5.0
-"""A median score. What is proven in Laplacian noise, or in resting EEG, stays below it."""
+"""A median score. The many events that are proven in such noise, or in resting EEG, stay below."""
 _OUTNUMBERING = 6
 """Numbers count up to this factor. Or mains spikes would beat a far clearer heart."""
 _NEARLY = 0.5

@@ -139,7 +139,10 @@ def _trust(scatter: float) -> float:
 
 @kernel
 def _weigh_samples(plan: Plan, model: Model, template: Template, gain: float, out: Vector) -> None:
-    """Give less than 1 where the event departs by more than its own size, as at an artifact."""
+    """Give less than 1 where the event departs by more than its own size, as at an artifact.
+
+    Where it is small, the artifact is in the template, which must heal.
+    """
     limit = TINY
     fill(out, 0.0)
     for channel in range(plan.channels):
@@ -147,7 +150,7 @@ def _weigh_samples(plan: Plan, model: Model, template: Template, gain: float, ou
         core = waveform[plan.hop - plan.core : plan.hop + plan.core]
         limit += gain**2 * dot(core, core) + CAP * model.noise.covariance[channel, channel, 0]
         for t in range(len(out)):
-            out[t] += (snippet[t] - gain * waveform[t]) ** 2
+            out[t] += min((snippet[t] - gain * waveform[t]) ** 2, snippet[t] ** 2)
     for t in range(len(out)):
         out[t] = limit / max(out[t], limit)
 

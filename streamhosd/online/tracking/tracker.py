@@ -272,7 +272,7 @@ def _decide(plan: Plan, model: Model, tracker: Tracker, follower: Follower, time
         later = next_peak(follower.scan, later + 1, stop)
     if known - time > REACH + 1:
         scan = follower.scan
-        peak.time = scan.first + refine_peak(scan.outputs[peak.component], peak.time - scan.first)
+        peak.time = refine_peak(scan.outputs[peak.component], scan.first, peak.time)
     peak.probability = 1 / (1 + math.exp(-odds) + rivals)
     return True
 

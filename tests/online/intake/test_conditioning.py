@@ -43,8 +43,9 @@ def test_the_low_pass_keeps_the_band_stops_its_aliases_and_delays_as_planned(rat
     frequencies, response = dsp.freqz(taps, fs=rate, worN=2000)
     assert abs(abs(response[frequencies < 0.75 * plan.high]) - 1).max() < 0.05
     assert abs(response[frequencies > plan.rate - plan.high]).max() < 0.01
+    taps, padding = np.split(taps, [2 * plan.smoothing * plan.decimation + 1])
     np.testing.assert_allclose(taps, taps[::-1], atol=1e-15)
-    assert len(taps) // 2 == plan.smoothing * plan.decimation
+    assert not padding.any()
 
 
 @pytest.mark.parametrize("rate", RATES)

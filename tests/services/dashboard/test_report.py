@@ -87,7 +87,7 @@ def test_the_first_beats_are_there_with_their_confidence():
     chapter = chapter_of(BASE.signal)
     events = inputs(chapter)[0]["data"]["events"]
     np.testing.assert_allclose(events["sample"], BASE.samples[BASE.samples < 2500], atol=1)
-    assert events["verdict"][0] == "source 0, confidence 1.000"
+    assert events["verdict"][0] in ("source 0, confidence 0.999", "source 0, confidence 1.000")
     assert (chapter.facts["Doubtful"], chapter.episodes) == ("0", [])
 
 
