@@ -109,7 +109,8 @@ def _is_credible(
     if _is_heard(plan, model, follower):
         return pattern.fidelity >= _SHAPE_FIDELITY
     power = energy(pattern.waveform, 0, plan.window) / plan.window
-    return pattern.fidelity >= _SUCCESSOR_FIDELITY[int(power > 0.7 * follower.bank.power)]
+    least = _SUCCESSOR_FIDELITY[int(power > 0.7 * follower.bank.power)]
+    return pattern.fidelity >= least or pattern.steadiness >= _SUCCESSOR_FIDELITY[1]
 
 
 @kernel

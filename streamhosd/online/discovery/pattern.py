@@ -28,7 +28,10 @@ class Pattern(Scratch):
     weight: float
     """How many occurrences the average is worth."""
     fidelity: float
-    """The share of an occurrence that the others explain, unscaled: whitened, or in its slope."""
+    """The median share of an occurrence's whitened energy that the others explain, unscaled."""
+    steadiness: float
+    """The same of the plain slope. What has gone on for long is in the noise model, and whitens to
+    little."""
     count: int
     times: Vector
     """Per entry of the pool: the time of its occurrence, or NaN."""
@@ -85,9 +88,8 @@ def describe(
             age = (now - pattern.times[index]) / (RECENT_WINDOWS * plan.window)
             pattern.recent += math.exp(-age) * min(trial.matches[index].gain / CONVINCING, 1.0)
     pattern.pace = max(_measure_pace(pattern), plan.refractory)
-    # A pattern that has gone on for long is in the noise model, and whitens to little.
-    plain = 1 - (1 - shared / whole) * pattern.weight / max(pattern.weight - 1, TINY)
-    pattern.fidelity = max(_measure_fidelity(pool, trial, pattern), plain)
+    pattern.fidelity = _measure_fidelity(pool, trial, pattern)
+    pattern.steadiness = 1 - (1 - shared / whole) * pattern.weight / max(pattern.weight - 1, TINY)
 
 
 @kernel

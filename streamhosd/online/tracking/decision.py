@@ -174,7 +174,8 @@ def weigh(
     total = max(energy(scan.white, column, length), height**2)
     # Of many channels' noise, only as much may count as would fluctuate in one channel's.
     noise, spread = power * length * bank.whitener.rank, length * math.sqrt(bank.whitener.rank)
-    across = max(power + (total - height**2 + power - noise) / spread, 0.0)
+    unexplained = max(total - height**2 * bank.wholes[index], 0.0)
+    across = max(power + (unexplained + power - noise) / spread, 0.0)
     excess = max(height**2 + (across - power) * length, bank.faintest)
     peak.energy = excess / typical
 

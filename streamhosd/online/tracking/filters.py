@@ -58,6 +58,8 @@ class Bank(Struct):
     """(components, directions, length)"""
     sizes: Vector
     """(components,): each filter's answer to its own template. 0 for those of other sources."""
+    wholes: Vector
+    """(components,): a whitened template's energy over that along its filter; 1 if matched."""
     power: float
     """The mean square of a usual event over a window, not whitened."""
     typical: float
@@ -71,7 +73,7 @@ class Bank(Struct):
         if plan.directions < plan.channels:
             self.whitener = Whitener(plan, plan.directions)
         self.taps = np.zeros((plan.components, plan.directions, self.length))
-        self.sizes, self.shapes = np.zeros(plan.components), Shapes()
+        (self.sizes, self.wholes), self.shapes = np.zeros((2, plan.components)), Shapes()
         self.shapes.rows = np.zeros((plan.channels, plan.components * self.length))
         self.shapes.course = np.zeros(plan.components * self.length)
         self.shapes.directions = np.zeros((plan.directions, plan.channels))
@@ -119,6 +121,7 @@ def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
         for row in range(len(taps)):
             scale(taps[row], 1 / norm)
         bank.sizes[index] = max(inner(taps, white, 0, bank.length), 1e-100)
+        bank.wholes[index] = 1.0 if plan.matched else energy(white, 0, bank.length) / bank.sizes[index] ** 2
         weight = template.share * template.level**2
         bank.power += weight * energy(template.waveform, 0, plan.window) / plan.window
         bank.typical += weight * bank.sizes[index] ** 2
