@@ -13,7 +13,7 @@ from streamhosd.kernels.structs import Record, Struct, Table, make_table
 class Row(Record):
     flag: bool
     count: int
-    size: float
+    height: float
 
 
 class Leaf(Struct):
@@ -30,7 +30,7 @@ class Tree(Struct):
     rows: Table[Row]
     first: Leaf
     leaves: list[Leaf]
-    size: float
+    height: float
 
     def __init__(self, shape):
         self.cube, self.rows = (
@@ -42,8 +42,8 @@ class Tree(Struct):
 
 @entry
 def visit(tree: Tree) -> float:
-    tree.flag, tree.count, tree.size = not tree.flag, tree.count - 1, 2 * tree.size
-    tree.rows[1].flag, tree.rows[1].count, tree.rows[1].size = True, tree.cube.shape[2], 0.5
+    tree.flag, tree.count, tree.height = not tree.flag, tree.count - 1, 2 * tree.height
+    tree.rows[1].flag, tree.rows[1].count, tree.rows[1].height = True, tree.cube.shape[2], 0.5
     tree.first.values[0] = tree.cube[1, 2, 3]
     total = 0.0
     for leaf in tree.leaves:
@@ -54,12 +54,12 @@ def visit(tree: Tree) -> float:
 @pytest.mark.parametrize("shape", [(2, 3, 4), (5, 4, 7)])
 def test_a_kernel_reads_and_writes_each_kind_of_field(shape):
     tree = Tree(shape)
-    assert (tree.flag, tree.count, tree.size) == (False, 0, 0.0)
-    tree.count, tree.size = -(2**40), 1.25
+    assert (tree.flag, tree.count, tree.height) == (False, 0, 0.0)
+    tree.count, tree.height = -(2**40), 1.25
     gc.collect()  # The tree alone holds its parts.
     assert visit(tree) == 7
-    assert (tree.flag, tree.count, tree.size) == (True, -(2**40) - 1, 2.5)
-    assert [type(each) for each in (tree.flag, tree.count, tree.size)] == [bool, int, float]
+    assert (tree.flag, tree.count, tree.height) == (True, -(2**40) - 1, 2.5)
+    assert [type(each) for each in (tree.flag, tree.count, tree.height)] == [bool, int, float]
     assert tree.rows.tolist() == [(False, 0, 0.0), (True, shape[2], 0.5)]
     assert tree.first.values[0] == tree.cube[1, 2, 3]
     visit(tree)

@@ -215,6 +215,13 @@ def test_a_refused_chunk_loses_nothing(chunk):
     assert events == detect(TRUTH.signal, RATE)
 
 
+@pytest.mark.parametrize("length", [1, 100])
+def test_chunks_change_nothing_in_a_window_shorter_than_the_interpolation_needs(length):
+    signal, options = TRUTH.signal[:7200], {"window": 0.22, "max_delay": 1.0, "refractory": 0.6}
+    events = events_of(in_chunks(signal, length, Detector(RATE, **options)))
+    assert events == detect(signal, RATE, **options) != ()
+
+
 @settings(max_examples=60)
 @given(
     st.fixed_dictionaries(

@@ -64,7 +64,7 @@ def admit(plan: Plan, model: Model, tracker: Tracker, pool: Pool, pattern: Patte
         lag = fixed_lag(plan, model, pool, pattern, source)
         if is_part or (lag < math.inf and not (alike and lag > plan.refractory)):
             return REFUSED
-        if known.gated < _YOUNG and not heard:  # It was an artifact at the start.
+        if known.gated < min(_YOUNG, pattern.count) and not heard:  # An artifact at the start.
             place = main
             continue
         for template in model.templates:

@@ -21,7 +21,7 @@ import numpy as np
 from streamhosd.arrays import Vector
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.structs import Record
-from streamhosd.kernels.vectors import TINY, energy, vertex
+from streamhosd.kernels.vectors import TINY, energy, inner, vertex
 from streamhosd.model.model import Model, count_sources
 from streamhosd.model.plan import Plan
 from streamhosd.online.tracking.filters import Bank, Scan
@@ -174,8 +174,8 @@ def weigh(
     total = max(energy(scan.white, column, length), height**2)
     # Of many channels' noise, only as much may count as would fluctuate in one channel's.
     noise, spread = power * length * bank.whitener.rank, length * math.sqrt(bank.whitener.rank)
-    unexplained = max(total - height**2 * bank.wholes[index], 0.0)
-    across = max(power + (unexplained + power - noise) / spread, 0.0)
+    fitted = height if plan.matched else _fit_template(bank, scan, index, column)
+    across = max(power + (total - fitted**2 + power - noise) / spread, 0.0)
     excess = max(height**2 + (across - power) * length, bank.faintest)
     peak.energy = excess / typical
 
@@ -210,6 +210,15 @@ def weigh(
         other += _ARTIFACT_RATE * _density(0.0, variance + _VARIATION**2 * explained, left, allowed)
     peak.convincing = math.log(share * exact / other + TINY) > CONVINCING
     peak.evidence, peak.familiar = math.log(share * event / other), 2 * (exact + resized) > event
+
+
+@kernel
+def _fit_template(bank: Bank, scan: Scan, index: int, column: int) -> float:
+    """Return the matched filter's peak here. The delay filter says too little of the shape."""
+    left = inner(bank.matched[index], scan.white, column - 1, bank.length)
+    middle = inner(bank.matched[index], scan.white, column, bank.length)
+    right = inner(bank.matched[index], scan.white, column + 1, bank.length)
+    return middle + vertex(left, middle, right) * (right - left) / 4
 
 
 @kernel

@@ -23,6 +23,7 @@ from streamhosd.kernels.vectors import (
     erase,
     fill,
     inner,
+    put_scaled,
     scale,
 )
 from streamhosd.model.model import Model, belongs
@@ -55,11 +56,10 @@ class Bank(Struct):
     whitener: Whitener
     """For all channels, and for the directions in which the source shows."""
     taps: Cube
-    """(components, directions, length)"""
+    matched: Cube
+    """(components, directions, length): the filters in use, and the matched ones if others are."""
     sizes: Vector
     """(components,): each filter's answer to its own template. 0 for those of other sources."""
-    wholes: Vector
-    """(components,): a whitened template's energy over that along its filter; 1 if matched."""
     power: float
     """The mean square of a usual event over a window, not whitened."""
     typical: float
@@ -72,8 +72,8 @@ class Bank(Struct):
         self.complete = self.whitener = Whitener(plan, plan.channels)
         if plan.directions < plan.channels:
             self.whitener = Whitener(plan, plan.directions)
-        self.taps = np.zeros((plan.components, plan.directions, self.length))
-        (self.sizes, self.wholes), self.shapes = np.zeros((2, plan.components)), Shapes()
+        self.taps, self.matched = np.zeros((2, plan.components, plan.directions, self.length))
+        self.sizes, self.shapes = np.zeros(plan.components), Shapes()
         self.shapes.rows = np.zeros((plan.channels, plan.components * self.length))
         self.shapes.course = np.zeros(plan.components * self.length)
         self.shapes.directions = np.zeros((plan.directions, plan.channels))
@@ -117,11 +117,13 @@ def design(plan: Plan, model: Model, present: Vector, bank: Bank) -> None:
                 copy(taps[row], white[row])
         else:
             filter_taps(template.estimator, plan.back, taps)
+        for row in range(0 if plan.matched else len(taps)):
+            gain = 1 / math.sqrt(energy(white, 0, bank.length) + TINY)
+            put_scaled(bank.matched[index, row], gain, white[row])
         norm = math.sqrt(energy(taps, 0, bank.length) + TINY)
         for row in range(len(taps)):
             scale(taps[row], 1 / norm)
         bank.sizes[index] = max(inner(taps, white, 0, bank.length), 1e-100)
-        bank.wholes[index] = 1.0 if plan.matched else energy(white, 0, bank.length) / bank.sizes[index] ** 2
         weight = template.share * template.level**2
         bank.power += weight * energy(template.waveform, 0, plan.window) / plan.window
         bank.typical += weight * bank.sizes[index] ** 2

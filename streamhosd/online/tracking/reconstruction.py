@@ -91,7 +91,8 @@ def draw(
         scatter += template.scatter[channel] / (2 * plan.core * _slope_noise(model, channel))
         for t in range(len(power)):
             power[t] += placed[t] ** 2
-    variation = clip(scatter / plan.channels - _NOISE_SCATTER, 0.0, 1.0)
+    # Squared, so that the scatter's own fluctuation does not let noise in.
+    variation = clip(scatter / plan.channels - _NOISE_SCATTER, 0.0, 1.0) ** 2
     _credit(plan, power, (gain**2 * variation + size**2) / background, placed)
     credit = row_of(plan, signals, index, plan.channels + CREDIT, start)
     add_scaled(credit[plan.hop - plan.lead : plan.window], 1.0, placed[plan.hop - plan.lead :])

@@ -70,7 +70,7 @@ class Follower(Struct):
 
     def __init__(self, plan: Plan, source: int) -> None:
         self.bank, self.chain = Bank(plan, source, plan.lookahead), Chain()
-        self.scan = Scan(plan, plan.window + plan.patience + plan.core)
+        self.scan = Scan(plan, plan.window + plan.patience + plan.core + REACH)
         self.last_reported = -math.inf
 
 
@@ -171,7 +171,7 @@ def _rescan(plan: Plan, model: Model, tracker: Tracker, end: int) -> None:
     for follower in tracker.followers:
         if follower.active:
             scan = follower.scan
-            scan.first = follower.undecided - plan.core
+            scan.first = follower.undecided - max(plan.core, REACH + 2)
             scan.count = end - plan.lookahead - scan.first
             run_filters(plan, model, tracker.signals, follower.bank, False, scan)
             for index in range(plan.components):
