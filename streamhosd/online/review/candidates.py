@@ -13,9 +13,10 @@ from streamhosd.arrays import Vector
 from streamhosd.kernels.compiling import kernel
 from streamhosd.kernels.interpolation import REACH, refine_peak
 from streamhosd.kernels.structs import Scratch, Table, make_table
-from streamhosd.kernels.vectors import fill
+from streamhosd.kernels.vectors import TINY, fill
 from streamhosd.model.model import Model, main_template
 from streamhosd.model.plan import Plan
+from streamhosd.model.template import slope_product
 from streamhosd.online.intake.ring import since
 from streamhosd.online.tracking.background import CAP, capped_sum, mark_background, whitened_sum
 from streamhosd.online.tracking.decision import (
@@ -31,6 +32,9 @@ from streamhosd.online.tracking.reconstruction import EVERY_SOURCE, cut
 from streamhosd.online.tracking.sequence import Chain, extend
 from streamhosd.online.tracking.tracker import Tracker, passes
 
+_MUTED = 0.05
+"""A channel with less than this share of an event's energy has failed, if another has it all."""
+
 
 class Look(Scratch):
     residual: Scan
@@ -43,12 +47,15 @@ class Look(Scratch):
     variances: Vector
     """Per component, over the whole of `residual`."""
     present: Vector
+    shown: Vector
+    """Per channel: its roughness, and its slope's energy over that of an event."""
     peaks: Table[Peak]
 
     def __init__(self, plan: Plan) -> None:
         self.residual, self.restored = Scan(plan, 3 * plan.window), Scan(plan, 2 * plan.window)
         self.weights, self.near_event = np.zeros((2, 3 * plan.window))
-        self.variances, self.present = np.zeros(plan.components), np.zeros(plan.channels)
+        self.variances = np.zeros(plan.components)
+        self.present, self.shown = np.zeros((2, plan.channels))
         self.peaks = make_table(Peak, 2)
 
 
@@ -74,6 +81,7 @@ def gather(
     residual, restored, margin = look.residual, look.restored, plan.core + REACH + 2
     if plan.channels > 1:
         _measure_channels(plan, model, tracker, look, start, stop)
+        _leave_out_muted(plan, model, tracker, look, bank.source, start, stop)
     design(plan, model, look.present, bank)
     residual.first, residual.count = start - plan.window, stop - start + 2 * plan.window
     restored.first, restored.count = start - margin, stop - start + 2 * margin
@@ -143,6 +151,25 @@ def _measure_channels(
         for t in range(count):
             total += (row[t + 1] - row[t]) ** 2
         look.present[channel] = total / count
+
+
+@kernel
+def _leave_out_muted(
+    plan: Plan, model: Model, tracker: Tracker, look: Look, source: int, start: int, stop: int
+) -> None:
+    """Take a channel for noisy if it has lost the source. Saturated, it would look flawless."""
+    rows, count = look.residual.plain, stop - start + 2 * plan.core
+    cut(plan, model, tracker.signals, source, start - plan.core, count, rows)
+    waveform = model.templates[main_template(model, source)].waveform
+    shown, most = look.shown, 0.0
+    for channel in range(plan.channels):
+        core = waveform[channel, plan.hop - plan.core :]
+        usual = slope_product(core, core, 2 * plan.core + 1) + TINY
+        shown[channel] = slope_product(rows[channel], rows[channel], count) / usual
+        most = max(most, min(shown[channel], 1.0))
+    for channel in range(plan.channels):
+        if shown[channel] < _MUTED * most:
+            look.present[channel] = math.inf
 
 
 @kernel
