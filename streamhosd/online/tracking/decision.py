@@ -210,6 +210,8 @@ def weigh(
         other += _ARTIFACT_RATE * _density(0.0, variance + _VARIATION**2 * explained, left, allowed)
     peak.convincing = math.log(share * exact / other + TINY) > CONVINCING
     peak.evidence, peak.familiar = math.log(share * event / other), 2 * (exact + resized) > event
+    # At the usual size, a misfit is more likely another source's event, not yet subtracted.
+    peak.familiar |= count_sources(model) > 1 and abs(along - usual) < 2 * _VARIATION * usual
 
 
 @kernel
