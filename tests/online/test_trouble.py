@@ -97,6 +97,23 @@ def test_a_stimulator_is_a_source_of_its_own(size, first):
         assert max(score_after(90, own, truth, RATE).f1 for own in sources) > 0.95
 
 
+def test_a_beat_keeps_its_time_beside_a_stimulus():
+    pulses = np.arange(0.3, DURATION - 1, 0.455) * RATE
+    stimulus = 2 * drawn([(0, 0.004, 1), (0.012, 0.004, -0.3)], pulses)
+    found = run(on_leads(drawn(simulate.NORMAL_BEAT, BEATS) + stimulus)[:, 0], preset="ecg")
+    sources = [[event for event in found.settled if event.source == each] for each in range(2)]
+    assert max(score_after(30, own, BEATS, RATE, 0.03).f1 for own in sources) > 0.95
+
+
+def test_a_saturated_lead_beside_a_good_one_makes_no_pause():
+    signal = on_leads(drawn(simulate.NORMAL_BEAT, BEATS), (1.0, -0.6))
+    recovery = np.exp(-np.arange(round(6 * RATE)) / (2 * RATE))
+    signal[TROUBLE.start :][: len(recovery), 0] = 3 * recovery
+    found = run(signal, preset="ecg")
+    assert errors(found.settled, BEATS) <= 2
+    assert found.covered("pause", 0, DURATION) == 0
+
+
 def test_a_pacing_spike_is_a_part_of_its_beat():
     spikes = 2 * drawn([(-0.22, 0.004, 1)], BEATS)
     found = run(on_leads(drawn(REST, BEATS) + spikes), preset="ecg")
