@@ -73,6 +73,18 @@ def to_arrays(model: Model) -> Arrays:
     }
 
 
+def with_free_places(arrays: Arrays, blank: Arrays) -> Arrays:
+    """Add to the stored classes as many of the free ones in `blank` as they are fewer."""
+    return arrays | {
+        name: np.concatenate([arrays[name], free[len(arrays[name]) :]])
+        for name, free in blank.items()
+        if name.startswith("classes.")
+        and name in arrays
+        and arrays[name].ndim == free.ndim
+        and arrays[name].shape[1:] == free.shape[1:]
+    }
+
+
 def from_arrays(model: Model, arrays: Arrays) -> None:
     """Fill a new model from arrays of the right shapes, or raise `ValueError`."""
     active, sources = arrays["templates.active"], arrays["templates.source"]

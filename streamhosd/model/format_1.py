@@ -82,9 +82,10 @@ def _migrate_noise(old: Arrays, new: Arrays, plan: Plan) -> None:
 
 
 def _migrate_classes(old: Arrays, new: Arrays, plan: Plan) -> None:
+    places = len(old["known.means"])
     for field in ("count", "source", "last_event"):
-        new[f"classes.{field}"][...] = old[f"known.classes.{field}"]
-    new["classes.label"][...] = old["known.classes.label"] - 1
+        new[f"classes.{field}"][:places] = old[f"known.classes.{field}"]
+    new["classes.label"][:places] = old["known.classes.label"] - 1
     # Trial classes hold the leftovers of another subtraction, and would soon get needless labels.
     new["classes.count"] *= new["classes.label"] >= 0
     lacking = plan.lags - (old["noise.covariances"].shape[3] - 1)
@@ -93,7 +94,7 @@ def _migrate_classes(old: Arrays, new: Arrays, plan: Plan) -> None:
     if means.shape[2] < length and new["templates.active"].any():
         waveforms = new["templates.waveform"][new["templates.active"]]
         means = np.array([_complete(mean, waveforms, length, plan) for mean in means])
-    new["classes.means"][..., : means.shape[2]] = means
+    new["classes.means"][:places, :, : means.shape[2]] = means
 
 
 def _complete(mean: Floats, waveforms: Floats, length: int, plan: Plan) -> Floats:

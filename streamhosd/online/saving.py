@@ -60,6 +60,7 @@ def restore(pipeline: Pipeline, snapshot: Snapshot) -> None:
     )
     domain = pipeline.search.estimator.spectra.domain
     arrays = migrate(snapshot, plan, domain, blank) if header.version == 1 else snapshot.arrays
+    arrays = learned.with_free_places(arrays, blank)
     recent = arrays.get("recent.signal", np.zeros(0))
     check(arrays, blank | {"recent.signal": np.zeros((plan.channels + 1, *recent.shape[1:2]))})
     if recent.ndim != 2 or not np.isfinite(recent).all():
