@@ -15,6 +15,7 @@ from streamhosd.kernels.interpolation import REACH, refine_peak
 from streamhosd.kernels.structs import Scratch, Table, make_table
 from streamhosd.kernels.vectors import TINY, fill
 from streamhosd.model.model import Model, main_template
+from streamhosd.model.noise import roughness
 from streamhosd.model.plan import Plan
 from streamhosd.model.template import slope_product
 from streamhosd.online.intake.ring import since
@@ -166,7 +167,9 @@ def _leave_out_muted(
         core = waveform[channel, plan.hop - plan.core :]
         usual = slope_product(core, core, 2 * plan.core + 1) + TINY
         shown[channel] = slope_product(rows[channel], rows[channel], count) / usual
-        most = max(most, min(shown[channel], 1.0))
+        # Noise shows no source. A slope over two samples has at most 4 times its roughness.
+        noise = 4 * count * roughness(model.noise, channel, channel) / usual
+        most = max(most, min(shown[channel] - noise, 1.0))
     for channel in range(plan.channels):
         if shown[channel] < _MUTED * most:
             look.present[channel] = math.inf
