@@ -46,16 +46,18 @@ def heart_and_leads(sets):
 
 def other_sources(sets):
     rows = []
-    for name in (*ONE_SOURCE, *TWO_SOURCES):
+    apart = ("glitching-ppg", {"components": 2, "merge": False})
+    for name, settings in [*((name, {}) for name in (*ONE_SOURCE, *TWO_SOURCES)), apart]:
         ((case, rest),) = sets.archives("hard", name)
         case, preset = case.between(case.duration / 6), str(rest["preset"])
-        answer, figures = run(case, preset), []
+        answer, figures = run(case, preset, **settings), []
         for events in (answer.settled, answer.prompt):
             if name in TWO_SOURCES:  # A blind detector cannot know which of them is wanted.
                 events, beats = paired(case, events)
                 events = events[labels_mostly(beats >= 0, events.label)]
             figures.append(case.score(events.sample).f1)
-        rows.append([name, f"`{preset}`", *figures, len(set(answer.settled.source))])
+        asked = ", ".join([f"`{preset}`", *(f"`{k}={v}`" for k, v in settings.items())])
+        rows.append([name, asked, *figures, len(set(answer.settled.source))])
     header = ["F1", "Preset", "Settled", "Prompt", "Sources"]
     print_table("Loud noise, and other sources", header, rows)
 
