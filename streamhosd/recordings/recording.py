@@ -120,7 +120,11 @@ class Recording:
         hints: Hints,
         format_name: str = "",
     ) -> None:
-        self.all_channels = available = tuple(contents.channels)
+        self.all_channels = available = tuple(
+            channel if 0 < (channel.rate or 0) < math.inf else channel._replace(rate=None)
+            for channel in contents.channels
+        )
+        contents = contents._replace(channels=available)
         if not any(channel.length for channel in available):
             raise ValueError("the file holds no samples")
         check_channels(len(available))
@@ -208,8 +212,6 @@ def _settle_rate(
     def agree(one: float | None, other: float | None) -> bool:
         return bool(one and other and math.isclose(one, other, rel_tol=_SAME_RATE))
 
-    if declared is not None and not 0 < declared < math.inf:
-        declared = None
     if measured and not LOWEST_RATE <= measured < HIGHEST_STAMPED_RATE * (1 - _SAME_RATE):
         doubt = f"{contents.stamp_source} show {measured:g} Hz, and are probably misread"
         if not (declared or hints.rate):

@@ -166,3 +166,20 @@ def test_a_wrong_size_of_an_edf_header_shifts_no_sample(tmp_path, suffix, size):
     assert "its own size" in warnings
     with pytest.raises(ValueError, match="where the samples begin"):
         read(write(path, data + bytes(10)))
+
+
+@pytest.mark.parametrize("seconds", [b"nan", b"inf", b"0", b"-1"])
+def test_an_edf_file_whose_records_have_no_duration_is_refused(tmp_path, seconds):
+    path = writers.write_edf(tmp_path, ".edf")
+    data = path.read_bytes()
+    with pytest.raises(ValueError, match="duration of a record"):
+        read(write(path, data[:244] + seconds.ljust(8) + data[252:]), rate=RATE)
+
+
+@pytest.mark.parametrize("rate", [b"nan", b"inf", b"-10"])
+def test_a_declared_rate_that_is_no_rate_costs_no_channel(tmp_path, rate):
+    path = writers.write_xdf(tmp_path)
+    write(path, path.read_bytes().replace(b">100<", b">%b<" % rate))
+    samples, rows, _ = read(path, rate=RATE)
+    np.testing.assert_array_equal(samples, SIGNAL)
+    np.testing.assert_array_equal(rows, np.arange(len(SIGNAL)))

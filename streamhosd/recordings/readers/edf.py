@@ -4,6 +4,7 @@ edfio decodes the samples. It would hold a whole BDF file in memory and does not
 records of an interrupted file begin, so it is handed the header with a few records at a time.
 """
 
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -29,6 +30,7 @@ _KIND = "an EDF or BDF file"
 _HEADER_SIZE = slice(184, 192)
 _VARIANT = slice(192, 197)
 _RECORD_COUNT = slice(236, 244)
+_RECORD_SECONDS = slice(244, 252)
 _SIGNAL_COUNT = slice(252, 256)
 # A time-stamped annotation list: an onset, perhaps a duration, and texts.
 _SECONDS = rb"\d{1,12}(?:\.\d{0,20})?"
@@ -120,6 +122,8 @@ class _Records:
             for index, label in enumerate(labels)
             if label[1:] == b"DF Annotations "
         ]
+        if len(self._notes) < signals and not 0 < float(header[_RECORD_SECONDS]) < math.inf:
+            raise ValueError("the duration of a record is not a positive number")
         self.interrupted = header[_VARIANT].endswith(b"+D") and bool(self._notes)
         if self._notes:
             self._drop_zeroed_tail()
