@@ -183,3 +183,8 @@ def test_a_declared_rate_that_is_no_rate_costs_no_channel(tmp_path, rate):
     samples, rows, _ = read(path, rate=RATE)
     np.testing.assert_array_equal(samples, SIGNAL)
     np.testing.assert_array_equal(rows, np.arange(len(SIGNAL)))
+
+
+def test_an_infinite_rate_beside_a_time_column_gives_way_to_it(tmp_path):
+    np.savez(tmp_path / "a.npz", ecg=SIGNAL, t=TIMES, fs=np.inf)
+    assert open_recording(tmp_path / "a.npz").rate == pytest.approx(RATE)

@@ -9,6 +9,7 @@ import numpy as np
 from streamhosd.arrays import Floats
 from streamhosd.recordings.clock import LARGEST_STAMP, measure_rate
 from streamhosd.recordings.contents import Warn
+from streamhosd.recordings.limits import HIGHEST_RATE, LOWEST_RATE
 from streamhosd.recordings.table.columns import UNIX_TIME, Column, Role, counts_rows, words
 from streamhosd.recordings.table.units import SECONDS
 
@@ -105,7 +106,7 @@ def _likely_unit(column: Column, rate: float | None, warn: Warn) -> float | None
     if per_unit is None:
         return None
     name = column.name
-    if rate is not None:
+    if rate is not None and LOWEST_RATE <= rate <= HIGHEST_RATE:
         unit = min(_UNITS.values(), key=lambda unit: abs(math.log(per_unit / unit / rate)))
         # In no unit near the rate, the column counts ticks of some other length.
         return unit if 0.2 < per_unit / unit / rate < 5 and per_unit != 1 else per_unit / rate
