@@ -41,7 +41,7 @@ def main():
     }
     rows = []
     for mode, run in (("batch", _batch), ("live", live_events)):
-        run(simulated([1], 0, 0.1)[0], **one)  # Compiling is not timed.
+        run(simulated([1, 0.2], 1.5, 0.2)[0], **one)  # Compiling is not timed.
         for name, (cases, settings) in tasks.items():
             auto, cross = (
                 _measure(run, cases, {**settings, "spectra": s}) for s in ("auto", "cross")
