@@ -265,6 +265,7 @@ for options in (
 """
 
 
+@pytest.mark.slow
 def test_the_kernels_stay_within_their_arrays():
     """Compiled code checks no index; the interpreter checks them all."""
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

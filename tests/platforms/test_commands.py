@@ -102,6 +102,7 @@ def send(service, samples, keys=None):
     return service.listener.events("time")
 
 
+@pytest.mark.slow
 def test_detect_takes_a_wildcard():
     for name in ("night1.csv", "night2.csv"):
         np.savetxt(name, ECG.signal)
@@ -111,6 +112,7 @@ def test_detect_takes_a_wildcard():
         assert_good(times_in(f"found/{name}.events.csv"), BEATS)
 
 
+@pytest.mark.slow
 def test_keys_admit_a_friend_and_no_stranger():
     shell("keys service friend stranger")
     friend, stranger = (Keys.load(f"{n}.key_secret", "service.key") for n in ("friend", "stranger"))
@@ -123,6 +125,7 @@ def test_keys_admit_a_friend_and_no_stranger():
         assert not status["frozen"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_a_checkpoint_from_which_the_next_start_tracks_at_once():
     flags = f"--input {PULL} --state state --checkpoint-every 1000 --event-log log.csv"
     with serve(flags) as service:
@@ -144,6 +147,7 @@ def test_ctrl_break_asks_for_a_stop():
     assert asked.is_set()
 
 
+@pytest.mark.slow
 def test_the_metrics_port_serves_one_service_only():
     with serve(f"--input {PULL} --metrics 0") as service:
         address = service.metrics.removeprefix("http://")
@@ -156,6 +160,7 @@ def test_the_metrics_port_serves_one_service_only():
             assert second.wait(PATIENCE) == 2
 
 
+@pytest.mark.slow
 def test_lsl_carries_samples_in_and_markers_out():
     np.save("ecg.npy", ECG.signal)
     play = f"play ecg.npy --rate {ECG.rate} --to lsl:name=ecg --speed 5 --loop"

@@ -147,6 +147,7 @@ def tables(draw):
 
 @settings(max_examples=200)
 @given(tables(), st.booleans())
+@pytest.mark.slow
 def test_any_mix_of_habits_gives_the_signal_back_or_names_the_doubt(path, table, with_arrow):
     content, signal, rate = table
     path.write_bytes(content)

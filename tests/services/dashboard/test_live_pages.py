@@ -61,6 +61,7 @@ def wait_for_traces_to_advance(tab):
     wait_until(lambda: tab.column("input", "trace", "y") != trace)
 
 
+@pytest.mark.slow
 def test_a_stream_is_drawn_gets_lost_and_returns(browser):
     with serving() as service, showing(service.publish) as address:
         tab = Tab(browser, address)
@@ -93,6 +94,7 @@ def test_a_stream_is_drawn_gets_lost_and_returns(browser):
         assert tab.hosts == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_standstill_is_the_first_thing_on_both_pages_and_has_no_rate(browser):
     beats = HEART.samples[HEART.samples < 30 * HEART.rate] / HEART.rate
     noise = 0.02 * np.random.default_rng(0).standard_normal((1200 * 250, 2))

@@ -21,6 +21,7 @@ def numbers(pattern, text):
     return [int(number) for number in re.search(pattern, text).groups()]
 
 
+@pytest.mark.slow
 def test_the_demo_finds_the_beats_from_the_first_and_the_pause():
     run = subprocess.run([*COMMAND, *QUICK], capture_output=True, text=True, check=True)
     found, beats, false = numbers(r"Found (\d+) of (\d+) beats. False alarms: (\d+)", run.stdout)

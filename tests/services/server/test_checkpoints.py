@@ -64,6 +64,7 @@ def test_names_that_differ_only_in_case_or_symbols_keep_their_own_files(tmp_path
     assert len({path.name.lower() for path in tmp_path.iterdir()}) == 3
 
 
+@pytest.mark.slow
 def test_kills_leave_readable_checkpoints_and_every_published_event_logged(tmp_path):
     outcome = kill_repeatedly(tmp_path, kills=3)
     assert outcome.published_events > 0

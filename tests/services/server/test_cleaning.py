@@ -110,6 +110,7 @@ def test_remove_is_refused_for_a_stream_that_is_not_cleaned():
             control("set", service.control, settings={"remove": [0]})
 
 
+@pytest.mark.slow
 def test_the_outlets_describe_the_input_and_mark_episodes_apart_from_events():
     name, types = unique_name(), ["stim", "ECG", "ECG", "ECG"]
     rows = RIG.astype("f4")

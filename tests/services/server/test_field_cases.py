@@ -200,6 +200,7 @@ def test_a_label_is_followed_when_the_channels_change_places(pause):
     assert_good(listener.events("time"), 100 + TRUTH[TRUTH < 40], after=120)
 
 
+@pytest.mark.slow
 def test_sigterm_with_a_silent_source_and_while_resolving(tmp_path):
     inputs = [PULL, f"lsl:name={unique_name()}"]
     with serving_apart(tmp_path, "--state", tmp_path / "state", inputs=inputs) as service:
@@ -214,6 +215,7 @@ def test_sigterm_with_a_silent_source_and_while_resolving(tmp_path):
         socket.create_server(("127.0.0.1", int(endpoint.rpartition(":")[2]))).close()
 
 
+@pytest.mark.slow
 def test_a_stalled_service_shows_its_lag_and_catches_up(tmp_path):
     """The stall is 3 s here, which is already longer than it takes for a source to be lost."""
     sent = messages(BASE.signal)

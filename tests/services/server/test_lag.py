@@ -27,6 +27,7 @@ def test_rows_on_both_sides_of_a_jump_get_their_own_offset(correction, jump):
         assert stamp == pytest.approx(position / 100 + 7, abs=0.011)
 
 
+@pytest.mark.slow
 def test_markers_stay_on_the_local_clock_when_the_stamps_jump_back_10_s():
     """Half a minute that is already past teaches the detector; then 4 s come in real time."""
     name, past, count, clock = unique_name(), 7500, 8500, load_pylsl().local_clock

@@ -35,6 +35,7 @@ def wait_for_all(listener, names, **values):
             listener.status(name, **values)
 
 
+@pytest.mark.slow
 def test_two_workers_look_like_one_service_and_their_checkpoints_serve_any_number(tmp_path):
     state, log = tmp_path / "state", tmp_path / "log.csv"
     with serving(workers=2, metrics=0, state=state, event_log=log, max_streams=3) as service:
@@ -75,6 +76,7 @@ def test_two_workers_look_like_one_service_and_their_checkpoints_serve_any_numbe
     [lambda t: 500 + t, pytest.param(lambda _: None, marks=pytest.mark.slow)],
     ids=["stamped", "unstamped"],
 )
+@pytest.mark.slow
 def test_a_killed_worker_s_streams_go_on_after_a_reported_gap(tmp_path, t0):
     sent, names = rounds(NAMES[:2], t0=t0), NAMES[:2]
     with serving(workers=2, state=tmp_path, defaults={"clean": True}) as service:

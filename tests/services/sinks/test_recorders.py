@@ -46,6 +46,7 @@ def described(stream):
     return stream.get_channel_types(), [int(power) for _, power in stream.get_channel_units()]
 
 
+@pytest.mark.slow
 def test_mne_lsl_reads_events_as_numbers_and_components_with_types_and_units(connect):
     name = unique_name()
     texts = {
@@ -84,6 +85,7 @@ def test_a_stream_without_types_keeps_its_units_in_mne_lsl(connect):
         assert described(connect(f"{name}-components")) == (["ecg", "bio"], [-3, -6])
 
 
+@pytest.mark.slow
 def test_with_lsl_local_and_17_streams_the_log_gives_remedies_that_work(tmp_path):
     name = unique_name()
     config = Path(os.environ["LSLAPICFG"]).read_text().rpartition("SessionID")[0]
@@ -115,6 +117,7 @@ def test_outlets_beyond_all_ports_get_a_warning(tmp_path):
         assert "raise PortRange" in listener.status()["notice"]
 
 
+@pytest.mark.slow
 def test_stamps_are_even_where_the_monotonic_clock_is_coarse(monkeypatch):
     fine = time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: fine() // 0.0156 * 0.0156)

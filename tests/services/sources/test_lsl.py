@@ -63,6 +63,7 @@ def test_a_value_in_a_query_may_hold_commas_and_equals_signs():
     assert parse_query("name=a,b, type=x=y") == {"name": "a,b", "type": "x=y"}
 
 
+@pytest.mark.slow
 def test_a_source_is_killed_and_comes_back_at_another_rate():
     name = f"Bob's {unique_name()}"
     with serving(inputs=[f"lsl:source_id={name}"]) as service:
@@ -79,6 +80,7 @@ def test_a_source_is_killed_and_comes_back_at_another_rate():
     assert_good(listener.events("time", name), 2000 + simulate.ecg(40, 500).samples / 500, 2020)
 
 
+@pytest.mark.slow
 def test_a_source_that_hangs_is_given_up_for_its_successor():
     name = unique_name()
     words = [sys.executable, "-c", DEVICE, name, "250", "0.5"]
@@ -167,6 +169,7 @@ def test_a_stream_that_is_no_signal_is_refused_with_the_reason(capsys, kind, wor
     assert not source.have_consumers()
 
 
+@pytest.mark.slow
 def test_without_liblsl_all_else_works_and_lsl_says_what_to_install(tmp_path):
     (tmp_path / "pylsl.py").write_text(
         "raise RuntimeError('LSL binary library file was not found.')"

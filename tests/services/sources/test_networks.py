@@ -23,6 +23,7 @@ def in_a_namespace(*words):
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
+@pytest.mark.slow
 def test_streams_come_back_after_an_outage_that_the_sender_gave_up_on():
     back_after = in_a_namespace("outage", "6", "2")
     assert None not in back_after.values(), back_after
