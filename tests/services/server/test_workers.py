@@ -73,7 +73,7 @@ def test_two_workers_look_like_one_service_and_their_checkpoints_serve_any_numbe
 
 @pytest.mark.parametrize(
     "t0",
-    [lambda t: 500 + t, pytest.param(lambda _: None, marks=pytest.mark.slow)],
+    [lambda t: 500 + t, lambda _: None],
     ids=["stamped", "unstamped"],
 )
 @pytest.mark.slow
